@@ -1,0 +1,25 @@
+import { Slice } from './slice.js';
+
+/** What a value's bytes mean. The numbers are stored in files: never change them. */
+export const enum Kind {
+  Bytes = 0,
+  Text = 1,
+  Json = 2,
+  /** MessagePack written over the socket. HTTP reads it as JSON. */
+  Msgpack = 3,
+  /** MessagePack written as an HTTP body. HTTP gives it back as it was sent. */
+  MsgpackBody = 4,
+}
+
+/** The `expiresAt` of an entry that never expires. */
+export const NEVER = Number.POSITIVE_INFINITY;
+
+/** A reusable view of one entry. Its key and value are borrowed from whatever filled it. */
+export class Entry {
+  readonly key = new Slice();
+  readonly value = new Slice();
+  kind: Kind = Kind.Bytes;
+  version = 0;
+  /** Unix milliseconds, or `NEVER`. */
+  expiresAt = NEVER;
+}

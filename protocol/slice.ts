@@ -1,0 +1,94 @@
+/**
+ * Bytes that are read where they lie: in a socket's buffer, a batch or a tree's shared memory.
+ * Hot paths use these instead of Buffers, because making a Buffer costs as much as a lookup.
+ */
+
+const NO_BYTES = new DataView(new ArrayBuffer(0));
+
+export function viewOf(bytes: Uint8Array): DataView {
+  return new DataView(bytes.buffer, bytes.byteOffset, bytes.byteLength);
+}
+
+/** A movable window on borrowed bytes. Whoever fills a slice says how long it stays valid. */
+export class Slice {
+  view: DataView = NO_BYTES;
+  start = 0;
+  length = 0;
+
+  static of(bytes: Uint8Array): Slice {
+    return new Slice().set(viewOf(bytes), 0, bytes.length);
+  }
+
+  set(view: DataView, start: number, length: number): this {
+    this.view = view;
+    this.start = start;
+    this.length = length;
+    return this;
+  }
+
+  /** The same memory as a Buffer, valid as long as the slice is. */
+  borrow(): Buffer {
+    return Buffer.from(this.view.buffer, this.view.byteOffset + this.start, this.length);
+  }
+
+  copy(): Buffer {
+    const copy = Buffer.allocUnsafe(this.length);
+    copy.set(this.borrow());
+    return copy;
+  }
+
+  /** Bytewise order: negative when this slice sorts first, zero when both are equal. */
+  compare(other: Slice): number {
+    return compareBytes(this.view, this.start, this.length, other.view, other.start, other.length);
+  }
+
+  copyTo(target: DataView, at: number): void {
+    copyBytes(this.view, this.start, target, at, this.length);
+  }
+}
+
+/** How many of their first `limit` bytes two byte strings share. */
+export function sharedLength(a: DataView, aAt: number, b: DataView, bAt: number, limit: number): number {
+  let i = 0;
+  for (; i + 4 <= limit; i += 4) {
+    const difference = a.getInt32(aAt + i) ^ b.getInt32(bAt + i);
+    if (difference !== 0) return i + (Math.clz32(difference) >> 3);
+  }
+  while (i < limit && a.getUint8(aAt + i) === b.getUint8(bAt + i)) i++;
+  return i;
+}
+
+export function compareBytes(
+  a: DataView,
+  aAt: number,
+  aLength: number,
+  b: DataView,
+  bAt: number,
+  bLength: number,
+): number {
+  const limit = Math.min(aLength, bLength);
+  const shared = sharedLength(a, aAt, b, bAt, limit);
+  return shared < limit ? a.getUint8(aAt + shared) - b.getUint8(bAt + shared) : aLength - bLength;
+}
+
+/**
+ * Copies front to back, eight bytes at a time. That beats `Buffer.copy`, which moves unaligned shared
+ * memory byte by byte. A double keeps all its bits unless it is a NaN, so those go as two integers.
+ */
+export function copyBytes(from: DataView, fromAt: number, to: DataView, toAt: number, length: number): void {
+  let i = 0;
+  for (; i + 8 <= length; i += 8) {
+    const word = from.getFloat64(fromAt + i, true);
+    if (Number.isNaN(word)) {
+      to.setInt32(toAt + i, from.getInt32(fromAt + i, true), true);
+      to.setInt32(toAt + i + 4, from.getInt32(fromAt + i + 4, true), true);
+    } else {
+      to.setFloat64(toAt + i, word, true);
+    }
+  }
+  if (i + 4 <= length) {
+    to.setInt32(toAt + i, from.getInt32(fromAt + i, true), true);
+    i += 4;
+  }
+  for (; i < length; i++) to.setUint8(toAt + i, from.getUint8(fromAt + i));
+}

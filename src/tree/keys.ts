@@ -1,0 +1,41 @@
+/** The short forms of a key that nodes hold, so that most comparisons never touch a record. */
+
+import type { Slice } from '../../protocol/slice.js';
+
+const SIGN_BIT = 1 << 31;
+
+/**
+ * The four bytes of a key after its first `prefixLength`, padded with zeros, as an integer.
+ * Of two keys with that prefix, the one with the smaller head is smaller. Equal heads decide nothing.
+ */
+export function headOf(view: DataView, keyAt: number, keyLength: number, prefixLength: number): number {
+  if (prefixLength + 4 <= keyLength) return view.getInt32(keyAt + prefixLength) ^ SIGN_BIT;
+  let head = 0;
+  for (let i = prefixLength, shift = 24; i < keyLength; i++, shift -= 8) {
+    head |= view.getUint8(keyAt + i) << shift;
+  }
+  return head ^ SIGN_BIT;
+}
+
+/** Two rounds for each word, so that no difference between two keys cancels out for every seed. */
+function mix(hash: number): number {
+  hash = Math.imul(hash ^ (hash >>> 16), 0x21f0aaad);
+  hash = Math.imul(hash ^ (hash >>> 15), 0x735a2d97);
+  return hash ^ (hash >>> 15);
+}
+
+/** A seeded 32-bit hash. It is never stored in a file, so it may change. */
+export function hashKey(key: Slice, seed: number): number {
+  const { view, start, length } = key;
+  let hash = seed;
+  let i = 0;
+  for (; i + 4 <= length; i += 4) hash = mix(hash ^ view.getInt32(start + i, true));
+  let tail = length & 0xff;
+  for (; i < length; i++) tail = (tail << 8) | view.getUint8(start + i);
+  return mix(hash ^ tail);
+}
+
+/** The byte of a hash that a leaf keeps beside a slot. 0 marks a free slot, so it is never 0. */
+export function tagOf(hash: number): number {
+  return hash & 0xff || 1;
+}

@@ -1,0 +1,81 @@
+/**
+ * Where everything lies in a tree's node memory. Offsets count 32-bit words; docs/tree-layout.md draws them.
+ * A node is named by the index of its first word, and 0 names none.
+ */
+
+export const enum Size {
+  /** The fewest entries or children that split into two nodes of three. */
+  MinCapacity = 6,
+  MaxCapacity = 32,
+  /** A node with this many entries or children is merged before it can lose another. */
+  MergeAt = 2,
+  /** Levels in the deepest tree: two children a node, and fewer than 2^31 entries. */
+  MaxLevels = 32,
+  CacheLineWords = 16,
+}
+
+/** The tree's own fields, ahead of its nodes. Readers use the first line; writers change the others. */
+export const enum Header {
+  Root = 0,
+  Capacity = 1,
+  HashSeed = 2,
+  Count = 16,
+  /** Stamps `Count` and every subtree summary at once, since any write changes them up to the root. */
+  SummaryStamp = 17,
+  /** Counts the changes that reroute keys, so a writer can tell whether a path found earlier still holds. */
+  Shape = 18,
+  NodeTop = 19,
+  FreeLeaves = 20,
+  FreeInners = 22,
+  Heap = 32,
+  Words = 1024,
+}
+
+/** The fields of a free list in the header. */
+export const enum FreeList {
+  First = 0,
+  Length = 1,
+}
+
+/** What leaves and inner nodes have in common. */
+export const enum Node {
+  /** The last batch that changed, made or freed the node. */
+  Stamp = 0,
+  /** 1 in an inner node, 0 in a leaf. It never changes: a node's memory is reused only for its own kind. */
+  IsInner = 1,
+  /** Entries in a leaf, children in an inner node. */
+  Size = 2,
+  /** Every key in the subtree starts with the same this many bytes. */
+  PrefixLength = 3,
+  NextFree = 4,
+  /** For each of the node's keys, in key order, the four bytes after the prefix. */
+  Heads = 16,
+}
+
+export const enum Leaf {
+  /** One byte a slot: a hash of its key, or 0 when the slot is free. */
+  Tags = 8,
+  /** One record a slot, in no order. */
+  Records = 48,
+  /** One byte a slot: the used slots in key order, then the free ones. */
+  Order = 80,
+  Words = 96,
+}
+
+export const enum Inner {
+  Children = 48,
+  /** Separator i is a record whose key is above all of child i, and not above any of child i + 1. */
+  Separators = 80,
+  /** For each child, the entries in its subtree. */
+  Counts = 112,
+  /** For each child, a double: the highest version in its subtree. */
+  Versions = 144,
+  /** For each child, a double: the earliest expiry in its subtree. */
+  Deadlines = 208,
+  Words = 272,
+}
+
+export const enum Head {
+  /** Fills the unused heads. No head is above it, so a search needs no size check. */
+  Unused = 0x7fffffff,
+}

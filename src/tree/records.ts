@@ -1,0 +1,175 @@
+/**
+ * Records: one entry in one block of the heap. Only the tree's writer may change them.
+ *
+ * Inner nodes keep no copies of keys. A separator is the record that was first in the right-hand leaf when
+ * two leaves were made. If its entry goes, the record is cut down to its key and lives on until the separator
+ * goes too. So rebalancing allocates no key, and a remove never needs memory.
+ */
+
+import { type Entry, NEVER } from '../../protocol/entry.js';
+import { compareBytes, type Slice, sharedLength } from '../../protocol/slice.js';
+import { Block, type Heap, offsetOf, unitsFor } from './heap.js';
+import { headOf } from './keys.js';
+
+/** Byte offsets. The value follows the key, and the expiry, if there is one, follows the value. */
+const enum At {
+  KeyLength = Block.HeaderBytes,
+  Kind = 6,
+  Flags = 7,
+  Version = 8,
+  Key = 16,
+}
+
+export const enum Flag {
+  /** A leaf holds the record. */
+  IsEntry = 1,
+  /** An inner node holds the record. */
+  IsSeparator = 2,
+  Expires = 4,
+}
+
+const EXPIRY_BYTES = 8;
+export const MAX_KEY_BYTES = 0xffff;
+
+function recordLength(entry: Entry): number {
+  return At.Key + entry.key.length + entry.value.length + (entry.expiresAt === NEVER ? 0 : EXPIRY_BYTES);
+}
+
+export class Records {
+  readonly #heap: Heap;
+
+  constructor(heap: Heap) {
+    this.#heap = heap;
+  }
+
+  /** A new record that holds `entry`, or 0 when there is no room. */
+  create(entry: Entry): number {
+    const record = this.#heap.allocate(recordLength(entry));
+    if (record === 0) return 0;
+    const view = this.#heap.viewOf(record);
+    view.setUint16(offsetOf(record) + At.KeyLength, entry.key.length, true);
+    entry.key.copyTo(view, offsetOf(record) + At.Key);
+    this.#writeValue(record, entry, Flag.IsEntry);
+    return record;
+  }
+
+  /** Replaces the value of a record with the same key where it lies. False if it does not fit. */
+  overwrite(record: number, entry: Entry): boolean {
+    const length = recordLength(entry);
+    if (unitsFor(length) > unitsFor(this.#heap.lengthOf(record))) return false;
+    this.#heap.shrink(record, length);
+    this.#writeValue(record, entry, this.flagsOf(record) & ~Flag.Expires);
+    return true;
+  }
+
+  holdAsSeparator(record: number): void {
+    this.#setFlags(record, this.flagsOf(record) | Flag.IsSeparator);
+  }
+
+  /** Ends one of the record's two roles, and frees what the other does not need. */
+  release(record: number, role: Flag.IsEntry | Flag.IsSeparator): void {
+    const flags = this.flagsOf(record) & ~role;
+    if ((flags & Flag.IsEntry) !== 0) {
+      this.#setFlags(record, flags);
+    } else if ((flags & Flag.IsSeparator) !== 0) {
+      this.#setFlags(record, Flag.IsSeparator);
+      this.#heap.shrink(record, At.Key + this.#keyLength(record));
+    } else {
+      this.#heap.free(record);
+    }
+  }
+
+  /** Points `entry` at the record. Its slices are valid until the record's leaf is next stamped. */
+  load(record: number, entry: Entry): void {
+    const view = this.#heap.viewOf(record);
+    const at = offsetOf(record);
+    const keyLength = view.getUint16(at + At.KeyLength, true);
+    let end = at + this.#heap.lengthOf(record);
+    entry.expiresAt = NEVER;
+    if ((view.getUint8(at + At.Flags) & Flag.Expires) !== 0) {
+      end -= EXPIRY_BYTES;
+      entry.expiresAt = view.getFloat64(end, true);
+    }
+    const valueAt = at + At.Key + keyLength;
+    entry.key.set(view, at + At.Key, keyLength);
+    // A speculative reader may be looking at freed memory, where the difference can be negative.
+    entry.value.set(view, valueAt, Math.max(end - valueAt, 0));
+    entry.kind = view.getUint8(at + At.Kind);
+    entry.version = view.getFloat64(at + At.Version, true);
+  }
+
+  loadKey(record: number, key: Slice): Slice {
+    return key.set(this.#heap.viewOf(record), offsetOf(record) + At.Key, this.#keyLength(record));
+  }
+
+  flagsOf(record: number): number {
+    return this.#heap.viewOf(record).getUint8(offsetOf(record) + At.Flags);
+  }
+
+  versionOf(record: number): number {
+    return this.#heap.viewOf(record).getFloat64(offsetOf(record) + At.Version, true);
+  }
+
+  deadlineOf(record: number): number {
+    if ((this.flagsOf(record) & Flag.Expires) === 0) return NEVER;
+    const end = offsetOf(record) + this.#heap.lengthOf(record);
+    return this.#heap.viewOf(record).getFloat64(end - EXPIRY_BYTES, true);
+  }
+
+  headOf(record: number, prefixLength: number): number {
+    return headOf(
+      this.#heap.viewOf(record),
+      offsetOf(record) + At.Key,
+      this.#keyLength(record),
+      prefixLength,
+    );
+  }
+
+  /** Orders `key` against the record's key, taking their first `skip` bytes as equal. */
+  compare(key: Slice, record: number, skip: number): number {
+    return compareBytes(
+      key.view,
+      key.start + skip,
+      key.length - skip,
+      this.#heap.viewOf(record),
+      offsetOf(record) + At.Key + skip,
+      this.#keyLength(record) - skip,
+    );
+  }
+
+  /** How many leading bytes `key` shares with the record's key. */
+  sharedLength(key: Slice, record: number): number {
+    const limit = Math.min(key.length, this.#keyLength(record));
+    return sharedLength(key.view, key.start, this.#heap.viewOf(record), offsetOf(record) + At.Key, limit);
+  }
+
+  /** Starts loading the record's first cache lines. The result means nothing, but must be used. */
+  touch(record: number): number {
+    const view = this.#heap.viewOf(record);
+    const at = offsetOf(record);
+    const last = view.byteLength - 1;
+    return (
+      view.getUint8(at) + view.getUint8(Math.min(at + 64, last)) + view.getUint8(Math.min(at + 128, last))
+    );
+  }
+
+  #keyLength(record: number): number {
+    return this.#heap.viewOf(record).getUint16(offsetOf(record) + At.KeyLength, true);
+  }
+
+  #setFlags(record: number, flags: number): void {
+    this.#heap.viewOf(record).setUint8(offsetOf(record) + At.Flags, flags);
+  }
+
+  #writeValue(record: number, entry: Entry, flags: number): void {
+    const view = this.#heap.viewOf(record);
+    const at = offsetOf(record);
+    const valueAt = at + At.Key + entry.key.length;
+    const expires = entry.expiresAt !== NEVER;
+    view.setUint8(at + At.Kind, entry.kind);
+    view.setUint8(at + At.Flags, expires ? flags | Flag.Expires : flags);
+    view.setFloat64(at + At.Version, entry.version, true);
+    entry.value.copyTo(view, valueAt);
+    if (expires) view.setFloat64(valueAt + entry.value.length, entry.expiresAt, true);
+  }
+}

@@ -1,0 +1,103 @@
+/**
+ * Ordered reading of one or more trees that share a clock and no key, as if they were one.
+ * Like the cursors it moves, it may give garbage until its snapshot holds.
+ */
+
+import type { Interval } from '../../protocol/bounds.js';
+import { Entry } from '../../protocol/entry.js';
+import { Slice } from '../../protocol/slice.js';
+import type { ReadSet, Snapshot } from './clock.js';
+import { Cursor } from './cursor.js';
+import { touchAhead } from './prefetch.js';
+import type { Tree } from './tree.js';
+
+export class Scan implements ReadSet {
+  /** One for each tree. */
+  readonly cursors: readonly Cursor[];
+  /** Filled by `step`. It borrows from the tree. */
+  readonly entry = new Entry();
+  /** Each cursor's record that is next in line, or 0 when it has run out. */
+  readonly #waiting: Int32Array;
+  /** The cursor whose record `entry` shows, or -1 before the first step. */
+  #taken = -1;
+  #reverse = false;
+  /** The far end of the interval, if it has one. */
+  #end: Slice | null = null;
+  /** How many more steps the caller expects to take, in each tree. */
+  #expected = 0;
+  readonly #candidate = new Slice();
+
+  constructor(trees: readonly Tree[]) {
+    this.cursors = trees.map((tree) => new Cursor(tree));
+    this.#waiting = new Int32Array(trees.length);
+  }
+
+  get nodesRead(): number {
+    return this.cursors.reduce((sum, cursor) => sum + cursor.nodesRead, 0);
+  }
+
+  /** Starts at one end of an interval. The records of about `expected` steps are fetched ahead. */
+  open({ lower, upper }: Interval, reverse: boolean, expected: number): void {
+    const from = reverse ? upper : lower;
+    const to = reverse ? lower : upper;
+    const key = from === null ? null : Slice.of(from);
+    for (const cursor of this.cursors) {
+      if (key === null) cursor.toEdge(true);
+      else cursor.aimNear(key).descend().locate(false);
+    }
+    this.#start(reverse, to === null || (reverse && to.length === 0) ? null : Slice.of(to));
+    this.#expected = Math.ceil(expected / this.cursors.length);
+    if (expected > 1) for (const cursor of this.cursors) touchAhead(cursor, reverse, this.#expected);
+  }
+
+  /** Starts beside the key that every cursor has already descended to, and has no far end. */
+  openBeside(reverse: boolean, inclusive: boolean): void {
+    for (let i = 0; i < this.cursors.length; i++) this.cursors[i].locate(reverse === inclusive);
+    this.#start(reverse, null);
+    this.#expected = 0;
+  }
+
+  /** Moves `entry` to the next one. False at the end. */
+  step(): boolean {
+    const cursors = this.cursors;
+    if (this.#taken >= 0) this.#advance(this.#taken);
+    else for (let i = 0; i < cursors.length; i++) this.#advance(i);
+    const taken = cursors.length === 1 ? 0 : this.#nearest();
+    this.#taken = taken;
+    if (this.#waiting[taken] === 0) return false;
+    cursors[taken].tree.records.load(this.#waiting[taken], this.entry);
+    return this.#end === null || this.entry.key.compare(this.#end) < 0 !== this.#reverse;
+  }
+
+  isTouched(snapshot: Snapshot): boolean {
+    for (let i = 0; i < this.cursors.length; i++) if (this.cursors[i].isTouched(snapshot)) return true;
+    return false;
+  }
+
+  #start(reverse: boolean, end: Slice | null): void {
+    this.#reverse = reverse;
+    this.#end = end;
+    this.#taken = -1;
+  }
+
+  #advance(index: number): void {
+    const cursor = this.cursors[index];
+    const entersLeaf = cursor.leftInLeaf(this.#reverse) === 0;
+    this.#waiting[index] = cursor.step(this.#reverse);
+    if (entersLeaf && this.#expected > 1) touchAhead(cursor, this.#reverse, this.#expected);
+  }
+
+  /** The cursor whose record comes first. The trees are few, so a linear search beats a heap. */
+  #nearest(): number {
+    let nearest = -1;
+    for (let i = 0; i < this.cursors.length; i++) {
+      const record = this.#waiting[i];
+      const records = this.cursors[i].tree.records;
+      if (record === 0) continue;
+      if (nearest >= 0 && records.compare(this.#candidate, record, 0) < 0 !== this.#reverse) continue;
+      nearest = i;
+      records.loadKey(record, this.#candidate);
+    }
+    return Math.max(nearest, 0);
+  }
+}

@@ -1,0 +1,51 @@
+import { NEVER } from '../../protocol/entry.js';
+import { Inner } from './layout.js';
+import { deadlineIndex, type Tree, versionIndex } from './tree.js';
+
+/** The count, highest version and earliest expiry of some entries. */
+export class Summary {
+  count = 0;
+  version = 0;
+  deadline = NEVER;
+
+  clear(): this {
+    this.count = 0;
+    this.version = 0;
+    this.deadline = NEVER;
+    return this;
+  }
+
+  /** Adds a node's entries or children from index `from` up to `to`. */
+  add(tree: Tree, node: number, from = 0, to = tree.sizeOf(node)): this {
+    const { words, doubles, records } = tree;
+    let { count, version, deadline } = this;
+    if (tree.isInner(node)) {
+      for (let i = from; i < to; i++) {
+        count += words[node + Inner.Counts + i];
+        version = Math.max(version, doubles[versionIndex(node, i)]);
+        deadline = Math.min(deadline, doubles[deadlineIndex(node, i)]);
+      }
+    } else {
+      for (let i = from; i < to; i++) {
+        const record = tree.recordAt(node, i);
+        count++;
+        version = Math.max(version, records.versionOf(record));
+        deadline = Math.min(deadline, records.deadlineOf(record));
+      }
+    }
+    this.count = count;
+    this.version = version;
+    this.deadline = deadline;
+    return this;
+  }
+}
+
+const scratch = new Summary();
+
+/** Works out the summary beside a child pointer anew, from the child. For the tree's writer alone. */
+export function refreshSummary(tree: Tree, inner: number, index: number): void {
+  scratch.clear().add(tree, tree.childAt(inner, index));
+  tree.words[inner + Inner.Counts + index] = scratch.count;
+  tree.doubles[versionIndex(inner, index)] = scratch.version;
+  tree.doubles[deadlineIndex(inner, index)] = scratch.deadline;
+}

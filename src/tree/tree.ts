@@ -1,0 +1,138 @@
+/**
+ * One thread's view of a tree's shared memory. Any number of threads may attach; clock.ts says who may write.
+ *
+ * 1. All entries are in leaves, and all leaves are equally deep.
+ * 2. A node holds at most `capacity` entries or children, and at least 2 unless it is the root leaf.
+ * 3. All keys under a node share its first `PrefixLength` bytes. The prefix may be shorter than it could be.
+ * 4. Beside each child pointer are the exact count, highest version and earliest expiry of its subtree.
+ * 5. Node memory is never reused for another kind of thing, so a stamp is always a stamp and a child pointer
+ *    always a node, even to a reader who comes late.
+ */
+
+import { randomInt } from 'node:crypto';
+import { endianness } from 'node:os';
+import { Block, Heap, MAX_SEGMENTS, SEGMENT_BYTES } from './heap.js';
+import { Header, Inner, Leaf, Node, Size } from './layout.js';
+import { formatNodes } from './node-pool.js';
+import { Records } from './records.js';
+
+/** A tree's memory. It survives `postMessage`. */
+export interface TreeMemory {
+  readonly nodes: SharedArrayBuffer;
+  readonly segments: readonly SharedArrayBuffer[];
+}
+
+export interface TreeOptions {
+  /** Address space to reserve for records, and again for nodes. Only what gets used becomes resident. */
+  readonly maxBytes: number;
+  readonly capacity?: number;
+  readonly hashSeed?: number;
+}
+
+export const MAX_TREE_BYTES = MAX_SEGMENTS * SEGMENT_BYTES;
+const PAGE_BYTES = 65536;
+/** Byte offsets into the nodes stay below 2^31. */
+const MAX_NODE_PAGES = 32767;
+
+declare const WebAssembly: {
+  Memory: new (limits: { initial: number; maximum: number; shared: true }) => { buffer: SharedArrayBuffer };
+};
+
+/** Only WebAssembly memory is sure to start on a page, which puts the nodes on cache lines. */
+function reserveAligned(bytes: number): SharedArrayBuffer {
+  const pages = Math.min(Math.ceil(bytes / PAGE_BYTES), MAX_NODE_PAGES);
+  return new WebAssembly.Memory({ initial: pages, maximum: pages, shared: true }).buffer;
+}
+
+/** Fixed buffers, reserved up front: a view of a growable one is over ten times slower. */
+function reserveSegments(bytes: number): SharedArrayBuffer[] {
+  const segments: SharedArrayBuffer[] = [];
+  for (let left = bytes; left > 0; left -= SEGMENT_BYTES) {
+    const units = Math.ceil(Math.min(left, SEGMENT_BYTES) / Block.UnitBytes);
+    segments.push(new SharedArrayBuffer(units * Block.UnitBytes));
+  }
+  return segments;
+}
+
+export class Tree {
+  readonly words: Int32Array;
+  readonly bytes: Uint8Array;
+  readonly doubles: Float64Array;
+  readonly heap: Heap;
+  readonly records: Records;
+
+  constructor(readonly memory: TreeMemory) {
+    this.words = new Int32Array(memory.nodes);
+    this.bytes = new Uint8Array(memory.nodes);
+    this.doubles = new Float64Array(memory.nodes);
+    this.heap = new Heap(this.words, memory.segments);
+    this.records = new Records(this.heap);
+  }
+
+  static create({ maxBytes, capacity = Size.MaxCapacity, hashSeed = randomInt(2 ** 31) }: TreeOptions): Tree {
+    if (endianness() !== 'LE') throw new Error('btkv needs a little-endian processor');
+    const tree = new Tree({ nodes: reserveAligned(maxBytes), segments: reserveSegments(maxBytes) });
+    tree.words[Header.Capacity] = capacity;
+    tree.words[Header.HashSeed] = hashSeed;
+    tree.heap.format();
+    formatNodes(tree.words);
+    return tree;
+  }
+
+  get root(): number {
+    return this.words[Header.Root];
+  }
+
+  get capacity(): number {
+    return this.words[Header.Capacity];
+  }
+
+  get hashSeed(): number {
+    return this.words[Header.HashSeed];
+  }
+
+  get count(): number {
+    return this.words[Header.Count];
+  }
+
+  isInner(node: number): boolean {
+    return this.words[node + Node.IsInner] !== 0;
+  }
+
+  sizeOf(node: number): number {
+    return this.words[node + Node.Size];
+  }
+
+  /** Entries in a leaf, separators in an inner node. */
+  keyCount(node: number): number {
+    return this.words[node + Node.Size] - this.words[node + Node.IsInner];
+  }
+
+  childAt(inner: number, index: number): number {
+    return this.words[inner + Inner.Children + index];
+  }
+
+  slotAt(leaf: number, rank: number): number {
+    return this.bytes[((leaf + Leaf.Order) << 2) + rank];
+  }
+
+  /** The leaf's record with this many smaller ones. */
+  recordAt(leaf: number, rank: number): number {
+    return this.words[leaf + Leaf.Records + this.slotAt(leaf, rank)];
+  }
+
+  /** The record behind one of a node's heads. */
+  keyAt(node: number, index: number): number {
+    return this.isInner(node) ? this.words[node + Inner.Separators + index] : this.recordAt(node, index);
+  }
+}
+
+/** The index in `Tree.doubles` of a child's highest version. */
+export function versionIndex(inner: number, child: number): number {
+  return ((inner + Inner.Versions) >> 1) + child;
+}
+
+/** The index in `Tree.doubles` of a child's earliest expiry. */
+export function deadlineIndex(inner: number, child: number): number {
+  return ((inner + Inner.Deadlines) >> 1) + child;
+}
