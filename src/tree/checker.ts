@@ -152,12 +152,16 @@ class Checker {
 
   #checkRecords(): void {
     const blocks = this.#tree.heap.audit();
+    let entryUnits = 0;
     for (const [record, roles] of this.#roles) {
+      if ((roles & Flag.IsEntry) !== 0) entryUnits += this.#tree.records.unitsOf(record);
       if (!blocks.delete(record)) throw new Error(`tree: record ${record} is in use but not allocated`);
       if ((this.#tree.records.flagsOf(record) & ~Flag.Expires) !== roles) {
         throw new Error(`tree: record ${record} is wrong about who holds it`);
       }
     }
     for (const record of blocks) throw new Error(`tree: record ${record} has leaked`);
+    if (entryUnits !== this.#tree.words[Header.EntryUnits])
+      throw new Error('tree: the size of its entries is wrong');
   }
 }

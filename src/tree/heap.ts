@@ -103,6 +103,23 @@ export class Heap {
     return this.#words[Field.TouchedUnits] * Block.UnitBytes;
   }
 
+  /** The memory above the top. */
+  get untouchedBytes(): number {
+    const top = this.#words[Field.Top];
+    let bytes = -offsetOf(top);
+    for (let i = top >>> Block.SegmentShift; i < this.segments.length; i++)
+      bytes += this.segments[i].byteLength;
+    return bytes;
+  }
+
+  /** The length of a free block of the largest size class. */
+  get largestFreeBytes(): number {
+    const words = this.#words;
+    if (words[Field.WordBits] === 0) return 0;
+    const word = 31 - Math.clz32(words[Field.WordBits]);
+    return this.lengthOf(words[Field.Lists + (word << 5) + 31 - Math.clz32(words[Field.ClassBits + word])]);
+  }
+
   /** A block of `length` bytes, the allocator's word included, or 0 when there is no room. */
   allocate(length: number): number {
     const units = unitsFor(length);

@@ -27,6 +27,8 @@ export const enum Header {
   NodeTop = 19,
   FreeLeaves = 20,
   FreeInners = 22,
+  /** Heap units in records that are entries, which leaves out those that are only separators. */
+  EntryUnits = 24,
   Heap = 32,
   Words = 1024,
 }

@@ -35,6 +35,11 @@ function recordLength(entry: Entry): number {
   return At.Key + entry.key.length + entry.value.length + (entry.expiresAt === NEVER ? 0 : EXPIRY_BYTES);
 }
 
+/** The heap memory that an entry takes. */
+export function recordBytes(entry: Entry): number {
+  return unitsFor(recordLength(entry)) * Block.UnitBytes;
+}
+
 export class Records {
   readonly #heap: Heap;
 
@@ -56,7 +61,7 @@ export class Records {
   /** Replaces the value of a record with the same key where it lies. False if it does not fit. */
   overwrite(record: number, entry: Entry): boolean {
     const length = recordLength(entry);
-    if (unitsFor(length) > unitsFor(this.#heap.lengthOf(record))) return false;
+    if (unitsFor(length) > this.unitsOf(record)) return false;
     this.#heap.shrink(record, length);
     this.#writeValue(record, entry, this.flagsOf(record) & ~Flag.Expires);
     return true;
@@ -100,6 +105,10 @@ export class Records {
 
   loadKey(record: number, key: Slice): Slice {
     return key.set(this.#heap.viewOf(record), offsetOf(record) + At.Key, this.#keyLength(record));
+  }
+
+  unitsOf(record: number): number {
+    return unitsFor(this.#heap.lengthOf(record));
   }
 
   flagsOf(record: number): number {

@@ -95,6 +95,22 @@ export class Tree {
     return this.words[Header.Count];
   }
 
+  /** The heap memory that the entries take. */
+  get entryBytes(): number {
+    return this.words[Header.EntryUnits] * Block.UnitBytes;
+  }
+
+  /** The memory of nodes and records that has ever been used, and so is resident. */
+  get touchedBytes(): number {
+    return this.words[Header.NodeTop] * Int32Array.BYTES_PER_ELEMENT + this.heap.touchedBytes;
+  }
+
+  /** How much more both the nodes and the records can grow. */
+  get untouchedBytes(): number {
+    const nodeWords = this.words.length - this.words[Header.NodeTop];
+    return Math.min(nodeWords * Int32Array.BYTES_PER_ELEMENT, this.heap.untouchedBytes);
+  }
+
   isInner(node: number): boolean {
     return this.words[node + Node.IsInner] !== 0;
   }

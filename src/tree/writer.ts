@@ -91,13 +91,16 @@ export class Writer {
     const { words, records } = this.#tree;
     const version = records.versionOf(old);
     const deadline = records.deadlineOf(old);
+    const units = records.unitsOf(old);
+    let record = old;
     this.#stamp(path.leaf);
     if (!records.overwrite(old, entry)) {
-      const record = records.create(entry);
+      record = records.create(entry);
       if (record === 0) return false;
       words[path.leaf + Leaf.Records + path.slot] = record;
       records.release(old, Flag.IsEntry);
     }
+    words[Header.EntryUnits] += records.unitsOf(record) - units;
     this.#summarize(path, 0, version, deadline, entry.version, entry.expiresAt);
     return true;
   }
@@ -124,6 +127,7 @@ export class Writer {
     bytes[order + rank] = slot;
     words[heads + rank] = headOf(key.view, key.start, key.length, words[leaf + Node.PrefixLength]);
     words[leaf + Node.Size] = size + 1;
+    words[Header.EntryUnits] += tree.records.unitsOf(record);
     this.#summarize(path, 1, 0, NEVER, entry.version, entry.expiresAt);
     return true;
   }
@@ -158,6 +162,7 @@ export class Writer {
     bytes[order + last] = slot;
     words[heads + last] = Head.Unused;
     words[leaf + Node.Size] = last;
+    words[Header.EntryUnits] -= records.unitsOf(record);
     this.#summarize(path, -1, records.versionOf(record), records.deadlineOf(record), 0, NEVER);
     records.release(record, Flag.IsEntry);
   }

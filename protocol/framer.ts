@@ -1,0 +1,152 @@
+/**
+ * Cuts a stream of bytes into whole MessagePack values, wherever its chunks happen to end.
+ * It remembers how far it got in an unfinished frame, so each byte is scanned once and copied about twice.
+ */
+
+import { type BtkvError, badRequest, tooLarge } from './errors.js';
+import { headerBytes, sizeAt, Type, typeOf } from './msgpack-format.js';
+import { Slice, viewOf } from './slice.js';
+
+export interface FrameLimits {
+  /** A frame that declares more ends the stream. */
+  readonly requestBytes: number;
+  /** A frame with a longer str, bin or ext can be dropped without being buffered. */
+  readonly valueBytes: number;
+}
+
+/** Why the next frame will not come. */
+export interface FrameFault {
+  readonly error: BtkvError;
+  /** The frame as far as it has arrived. */
+  readonly head: Slice;
+  /** Whether the stream can go on after `dropFrame`. */
+  readonly canDrop: boolean;
+}
+
+const NOTHING: Uint8Array = new Uint8Array(0);
+const NO_VIEW = viewOf(NOTHING);
+
+export class Framer {
+  limits: FrameLimits;
+  /** Set when `next` returns false for another reason than a lack of bytes. */
+  fault: FrameFault | null = null;
+  #bytes = NOTHING;
+  #view = NO_VIEW;
+  /** Whether `#bytes` is our own buffer, and not a chunk. */
+  #owned = false;
+  #end = 0;
+  /** Where the next frame starts. It is negative when some of a dropped frame is already gone. */
+  #start = 0;
+  /** Where that frame's next value starts, which may be past `#end`, and how many values it still lacks. */
+  #at = 0;
+  #missing = 1;
+  #dropping = false;
+
+  constructor(limits: FrameLimits) {
+    this.limits = limits;
+  }
+
+  /** Whether a frame has begun that `next` has not returned. */
+  get isMidFrame(): boolean {
+    return this.#start < this.#end;
+  }
+
+  /** The memory that it keeps alive. */
+  get heldBytes(): number {
+    return this.#bytes.length;
+  }
+
+  /** Adds a chunk, which must not change afterwards. Frames handed out earlier become invalid. */
+  push(chunk: Uint8Array): void {
+    const keepFrom = this.#dropping ? Math.min(this.#at, this.#end) : this.#start;
+    const kept = this.#end - keepFrom;
+    if (kept === 0) {
+      this.#replace(chunk, false, keepFrom);
+    } else {
+      if (!this.#owned || this.#end + chunk.length > this.#bytes.length) {
+        const joined = Buffer.allocUnsafe(kept * 2 + chunk.length);
+        joined.set(this.#bytes.subarray(keepFrom, this.#end));
+        this.#replace(joined, true, keepFrom);
+      }
+      this.#bytes.set(chunk, this.#end);
+    }
+    this.#end += chunk.length;
+  }
+
+  /** Points `frame` at the next whole frame. False if there is none yet, or there is a `fault`. */
+  next(frame: Slice): boolean {
+    while (this.#scan()) {
+      const start = this.#start;
+      const dropped = this.#dropping;
+      this.rewind(this.#at);
+      if (dropped) continue;
+      frame.set(this.#view, start, this.#at - start);
+      return true;
+    }
+    return false;
+  }
+
+  /** Goes back to the `start` of a frame that was handed out since the last `push`. */
+  rewind(start: number): void {
+    this.#start = start;
+    this.#at = start;
+    this.#missing = 1;
+    this.#dropping = false;
+    this.fault = null;
+  }
+
+  /** Passes over the frame at fault as it arrives, keeping none of it. */
+  dropFrame(): void {
+    this.#dropping = true;
+    this.fault = null;
+  }
+
+  /** Lets go of the buffer if every frame in it has been handed out. Those frames become invalid. */
+  release(): void {
+    if (!this.isMidFrame) this.#replace(NOTHING, false, this.#end);
+  }
+
+  #replace(bytes: Uint8Array, owned: boolean, shift: number): void {
+    this.#bytes = bytes;
+    this.#view = bytes === NOTHING ? NO_VIEW : viewOf(bytes);
+    this.#owned = owned;
+    this.#start -= shift;
+    this.#at -= shift;
+    this.#end -= shift;
+  }
+
+  /** Scans on in the current frame. True when it is whole. */
+  #scan(): boolean {
+    const view = this.#view;
+    const end = this.#end;
+    const { requestBytes, valueBytes } = this.limits;
+    let at = this.#at;
+    let missing = this.#missing;
+    while (missing > 0 && at < end) {
+      const marker = view.getUint8(at);
+      const type = typeOf(marker);
+      if (type === Type.Invalid) return this.#fail(badRequest('the byte 0xc1 is not MessagePack'), false);
+      const header = headerBytes(marker);
+      if (at + header > end) break;
+      const size = sizeAt(view, at, marker);
+      const payload = type < Type.Array ? size : 0;
+      const stillMissing = missing - 1 + (type === Type.Array ? size : type === Type.Map ? size * 2 : 0);
+      // Each missing value takes at least a byte.
+      if (at + header + payload + stillMissing - this.#start > requestBytes) {
+        return this.#fail(tooLarge('a request', requestBytes), false);
+      }
+      if (payload > valueBytes && !this.#dropping) return this.#fail(tooLarge('a value', valueBytes), true);
+      at += header + payload;
+      missing = stillMissing;
+    }
+    this.#at = at;
+    this.#missing = missing;
+    return missing === 0 && at <= end;
+  }
+
+  #fail(error: BtkvError, canDrop: boolean): false {
+    const length = this.#dropping ? 0 : this.#end - this.#start;
+    this.fault = { error, canDrop, head: new Slice().set(this.#view, Math.max(this.#start, 0), length) };
+    return false;
+  }
+}

@@ -1,0 +1,166 @@
+import { Kind } from './entry.js';
+import { badRequest, tooLarge } from './errors.js';
+import { LIMITS } from './limits.js';
+import { headerBytes, Marker, sizeAt, Type, typeOf } from './msgpack-format.js';
+import type { Source, Value } from './schema.js';
+import { Slice } from './slice.js';
+
+function narrowed(integer: bigint): number | bigint {
+  return Number.isSafeInteger(Number(integer)) ? Number(integer) : integer;
+}
+
+/** Reads MessagePack in place. The slices it fills borrow from its input. */
+export class MsgpackReader implements Source {
+  view = new Slice().view;
+  at = 0;
+  end = 0;
+  /** Of the value that `next` last met: its first byte, and its size as `sizeAt` gives it. */
+  marker = 0;
+  size = 0;
+
+  open({ view, start, length }: Slice): this {
+    this.view = view;
+    this.at = start;
+    this.end = start + length;
+    return this;
+  }
+
+  peek(): Type {
+    if (this.at >= this.end) throw badRequest('the MessagePack ends early');
+    return typeOf(this.view.getUint8(this.at));
+  }
+
+  /** Moves past a scalar, or into an array or map. */
+  next(): Type {
+    const type = this.peek();
+    const at = this.at;
+    const marker = this.view.getUint8(at);
+    if (type === Type.Invalid) throw badRequest('the byte 0xc1 is not MessagePack');
+    this.marker = marker;
+    this.at += headerBytes(marker);
+    if (this.at <= this.end) this.size = sizeAt(this.view, at, marker);
+    if (type < Type.Array) this.at += this.size;
+    if (this.at > this.end) throw badRequest('the MessagePack ends early');
+    return type;
+  }
+
+  /** The payload of the scalar just passed. */
+  payload(into: Slice): Slice {
+    return into.set(this.view, this.at - this.size, this.size);
+  }
+
+  /** The integer or float just passed. It is a bigint only where a number would not be exact. */
+  number(): number | bigint {
+    const { view, marker } = this;
+    if (marker < Marker.FixMap) return marker;
+    const at = this.at - this.size;
+    switch (marker) {
+      case Marker.Uint8:
+        return view.getUint8(at);
+      case Marker.Uint16:
+        return view.getUint16(at);
+      case Marker.Uint32:
+        return view.getUint32(at);
+      case Marker.Uint64:
+        return narrowed(view.getBigUint64(at));
+      case Marker.Int8:
+        return view.getInt8(at);
+      case Marker.Int16:
+        return view.getInt16(at);
+      case Marker.Int32:
+        return view.getInt32(at);
+      case Marker.Int64:
+        return narrowed(view.getBigInt64(at));
+      case Marker.Float32:
+        return view.getFloat32(at);
+      case Marker.Float64:
+        return view.getFloat64(at);
+      default:
+        return marker - 256;
+    }
+  }
+
+  /** Moves past one whole value, and points `into` at all its bytes. */
+  whole(into: Slice): Slice {
+    const start = this.at;
+    this.#skip(0);
+    return into.set(this.view, start, this.at - start);
+  }
+
+  /** Reads a str or bin. */
+  bytesInto(into: Slice, name: string): Slice {
+    const type = this.next();
+    if (type !== Type.Str && type !== Type.Bin) throw badRequest(`${name} must be a str or a bin`);
+    return this.payload(into);
+  }
+
+  /** Reads a value to store, and returns its kind. */
+  valueInto(into: Slice): Kind {
+    const type = this.peek();
+    if (type !== Type.Str && type !== Type.Bin) {
+      this.whole(into);
+      return Kind.Msgpack;
+    }
+    this.next();
+    this.payload(into);
+    return type === Type.Str ? Kind.Text : Kind.Bytes;
+  }
+
+  takeNull(): boolean {
+    return this.peek() === Type.Nil && this.next() === Type.Nil;
+  }
+
+  readBytes(name: string): Uint8Array {
+    return this.bytesInto(new Slice(), name).copy();
+  }
+
+  readString(name: string): string {
+    if (this.next() !== Type.Str) throw badRequest(`${name} must be a str`);
+    return this.payload(new Slice()).borrow().toString();
+  }
+
+  readBoolean(name: string): boolean {
+    if (this.next() !== Type.Boolean) throw badRequest(`${name} must be true or false`);
+    return this.marker === Marker.True;
+  }
+
+  readNumber(name: string): number | bigint {
+    const type = this.next();
+    if (type !== Type.Integer && type !== Type.Float) throw badRequest(`${name} must be a whole number`);
+    return this.number();
+  }
+
+  readValue(): Value {
+    const bytes = new Slice();
+    return { bytes, kind: this.valueInto(bytes) };
+  }
+
+  readList(name: string, readItem: () => void): void {
+    if (this.next() !== Type.Array) throw badRequest(`${name} must be an array`);
+    for (let left = this.size; left > 0; left--) readItem();
+  }
+
+  readMap(name: string, readField: (field: string) => void): void {
+    if (this.next() !== Type.Map) throw badRequest(`${name} must be a map`);
+    for (let left = this.size; left > 0; left--) readField(this.readString(`a name in ${name}`));
+  }
+
+  #skip(depth: number): void {
+    const type = this.next();
+    if (type < Type.Array) return;
+    checkNesting(depth);
+    for (let left = type === Type.Map ? this.size * 2 : this.size; left > 0; left--) this.#skip(depth + 1);
+  }
+}
+
+/** Refuses an array or map that lies inside `depth` others, when that is too many. */
+export function checkNesting(depth: number): void {
+  if (depth >= LIMITS.nestingLevels) throw tooLarge('the nesting of a value', LIMITS.nestingLevels, 'levels');
+}
+
+/** Refuses bytes that are not exactly one MessagePack value. */
+export function checkMsgpack(bytes: Slice): void {
+  if (new MsgpackReader().open(bytes).whole(new Slice()).length !== bytes.length) {
+    throw badRequest('more bytes follow the MessagePack value');
+  }
+}

@@ -1,0 +1,74 @@
+/** Defaults from the CPUs and memory that the process really has, in a container too. */
+
+import { readFileSync } from 'node:fs';
+import { availableParallelism, totalmem } from 'node:os';
+import { dirname, join } from 'node:path';
+import { largestLimit } from '../store/memory-budget.js';
+import { MAX_DEFAULT_WORKERS } from '../store/tuning.js';
+
+export interface Machine {
+  readonly cpus: number;
+  readonly memoryBytes: number;
+}
+
+const MIB = 2 ** 20;
+/** What Node, the workers' heaps and the batches take, apart from the data. */
+const BASE_BYTES = 128 * MIB;
+/** The rest is for pieces of freed memory and for requests and replies on their way. */
+const DATA_SHARE = 0.5;
+const MIN_DATA_BYTES = 8 * MIB;
+
+function read(path: string): string {
+  try {
+    return readFileSync(path, 'utf8').trim();
+  } catch {
+    return '';
+  }
+}
+
+/** The folders of the process's control group and those above it, for version 2 or a version 1 controller. */
+function groupFolders(root: string, controller: string): string[] {
+  const folders: string[] = [];
+  for (const line of read(join(root, 'proc/self/cgroup')).split('\n')) {
+    const [, controllers, group] = /^\d+:([^:]*):(\/.*)$/.exec(line) ?? [];
+    if (group === undefined || (controllers !== '' && !controllers.split(',').includes(controller))) continue;
+    for (let path = group; ; path = dirname(path)) {
+      folders.push(join(root, 'sys/fs/cgroup', controllers === '' ? '' : controller, path));
+      if (path === '/') break;
+    }
+  }
+  return folders;
+}
+
+/** "max", -1 and a missing file all mean no limit. */
+function smallest(limits: number[]): number {
+  return Math.min(...limits.filter((limit) => limit > 0));
+}
+
+/** Node 20's own figures ignore CPU quotas and the limits of enclosing groups. */
+export function inspectMachine(root = '/'): Machine {
+  const quotas = groupFolders(root, 'cpu').flatMap((folder) => {
+    const [quota, period] = read(join(folder, 'cpu.max')).split(' ').map(Number);
+    return [
+      quota / period,
+      Number(read(join(folder, 'cpu.cfs_quota_us'))) / Number(read(join(folder, 'cpu.cfs_period_us'))),
+    ];
+  });
+  const memories = groupFolders(root, 'memory').flatMap((folder) =>
+    ['memory.max', 'memory.limit_in_bytes'].map((file) => Number(read(join(folder, file)))),
+  );
+  return {
+    cpus: smallest([availableParallelism(), ...quotas]),
+    memoryBytes: smallest([totalmem(), ...memories]),
+  };
+}
+
+/** One CPU is left to the main thread. */
+export function defaultWorkers({ cpus }: Machine): number {
+  return Math.min(Math.max(Math.floor(cpus) - 1, 1), MAX_DEFAULT_WORKERS);
+}
+
+export function defaultMaxMemory({ memoryBytes }: Machine, workers: number): number {
+  const share = Math.floor(((memoryBytes - BASE_BYTES) * DATA_SHARE) / MIB) * MIB;
+  return Math.min(Math.max(share, MIN_DATA_BYTES), largestLimit(workers));
+}

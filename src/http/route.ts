@@ -1,0 +1,41 @@
+import type { IncomingHttpHeaders, IncomingMessage } from 'node:http';
+import type { Fields, Parsed } from '../../protocol/schema.js';
+import type { Service } from '../store/service.js';
+import type { Store } from '../store/store.js';
+import { JSON_TYPE } from './media.js';
+
+export interface Call<Query> {
+  readonly service: Service;
+  readonly store: Store;
+  readonly query: Query;
+  /** The key in the path, on a route that has one. */
+  readonly pathKey: Uint8Array | undefined;
+  readonly headers: IncomingHttpHeaders;
+  readonly request: IncomingMessage;
+}
+
+export interface Answer {
+  readonly status: number;
+  readonly headers: Readonly<Record<string, string>>;
+  readonly body?: string | Uint8Array | AsyncIterable<Uint8Array>;
+}
+
+export interface Route<F extends Fields = Fields> {
+  /** A GET route also answers HEAD. */
+  readonly method: 'GET' | 'PUT' | 'POST' | 'DELETE';
+  readonly path: string;
+  readonly query: F;
+  handle(call: Call<Parsed<F>>): Answer | Promise<Answer>;
+}
+
+/** Ties a handler's query to the route's fields. */
+export function route<F extends Fields>(definition: Route<F>): Route {
+  return definition;
+}
+
+export const JSON_HEADERS = { 'content-type': JSON_TYPE } as const;
+
+/** It ends in a newline, for a terminal's sake. */
+export function json(value: unknown, status = 200, headers: Answer['headers'] = {}): Answer {
+  return { status, headers: { ...JSON_HEADERS, ...headers }, body: `${JSON.stringify(value)}\n` };
+}

@@ -1,0 +1,66 @@
+/**
+ * Effects: what a commit did, with every condition already decided. The same bytes go to the log and to the
+ * workers. Applying an effect again is harmless, provided that all later ones follow it.
+ */
+
+import { Entry, NEVER } from '../../protocol/entry.js';
+
+/** The numbers are stored in files: never change them. */
+export const enum EffectType {
+  Put = 1,
+  Delete = 2,
+}
+
+/** Byte offsets. The key follows the header, the value the key, and the expiry, if any, the value. */
+const enum At {
+  Type = 0,
+  Kind = 1,
+  KeyLength = 2,
+  ValueLength = 4,
+  Revision = 8,
+  Key = 16,
+}
+
+/** Added to the type when an expiry follows. */
+const EXPIRES = 0x80;
+const EXPIRY_BYTES = 8;
+
+/** Its `version` is the revision of its commit. */
+export class Effect extends Entry {
+  type: EffectType = EffectType.Put;
+}
+
+export function effectBytes({ key, value, expiresAt }: Entry): number {
+  return At.Key + key.length + value.length + (expiresAt === NEVER ? 0 : EXPIRY_BYTES);
+}
+
+/** Writes an effect where there is room for `effectBytes`, and returns its end. */
+export function writeEffect(view: DataView, at: number, type: EffectType, entry: Entry): number {
+  const { key, value, expiresAt } = entry;
+  const end = at + At.Key + key.length + value.length;
+  view.setUint8(at + At.Type, expiresAt === NEVER ? type : type | EXPIRES);
+  view.setUint8(at + At.Kind, entry.kind);
+  view.setUint16(at + At.KeyLength, key.length, true);
+  view.setUint32(at + At.ValueLength, value.length, true);
+  view.setFloat64(at + At.Revision, entry.version, true);
+  key.copyTo(view, at + At.Key);
+  value.copyTo(view, at + At.Key + key.length);
+  if (expiresAt === NEVER) return end;
+  view.setFloat64(end, expiresAt, true);
+  return end + EXPIRY_BYTES;
+}
+
+/** Points `effect` at the one that starts at `at`, and returns its end. */
+export function readEffect(view: DataView, at: number, effect: Effect): number {
+  const type = view.getUint8(at + At.Type);
+  const keyLength = view.getUint16(at + At.KeyLength, true);
+  const valueLength = view.getUint32(at + At.ValueLength, true);
+  const end = at + At.Key + keyLength + valueLength;
+  effect.type = type & ~EXPIRES;
+  effect.kind = view.getUint8(at + At.Kind);
+  effect.version = view.getFloat64(at + At.Revision, true);
+  effect.key.set(view, at + At.Key, keyLength);
+  effect.value.set(view, at + At.Key + keyLength, valueLength);
+  effect.expiresAt = (type & EXPIRES) === 0 ? NEVER : view.getFloat64(end, true);
+  return (type & EXPIRES) === 0 ? end : end + EXPIRY_BYTES;
+}

@@ -1,0 +1,209 @@
+/**
+ * One socket. Its requests run strictly in the order sent, a group at a time after their tree walks.
+ * When one cannot run yet, the connection stops reading and later parses that request again.
+ */
+
+import type { Socket } from 'node:net';
+import { badRequest } from '../../protocol/errors.js';
+import { type FrameFault, Framer } from '../../protocol/framer.js';
+import { LIMITS } from '../../protocol/limits.js';
+import { Type, typeOf } from '../../protocol/msgpack-format.js';
+import { Slice } from '../../protocol/slice.js';
+import type { Service } from '../store/service.js';
+import { Access, FirstParam, type Method, Step } from './methods.js';
+import { Replies } from './replies.js';
+import type { Request } from './request.js';
+import { Session } from './session.js';
+
+/** How long a closing socket waits for its peer. Closing with unread input could discard the last replies. */
+const LINGER_MS = 2000;
+
+export class Connection {
+  readonly #socket: Socket;
+  readonly #service: Service;
+  /** Shared by all connections, and used only within `#pump`. */
+  readonly #requests: readonly Request[];
+  readonly #framer = new Framer(LIMITS);
+  readonly #replies: Replies;
+  readonly #session: Session;
+  /** It is parked, or a worker is reading for it. Either will wake it. */
+  #waiting = false;
+  /** The peer has sent all it will. */
+  #inputEnded = false;
+  /** No further request will run. The socket ends after the replies that are due. */
+  #closing = false;
+
+  constructor(socket: Socket, service: Service, requests: readonly Request[]) {
+    this.#socket = socket;
+    this.#service = service;
+    this.#requests = requests;
+    this.#replies = new Replies(socket, () => this.#pump());
+    this.#session = new Session(service, this.#replies);
+    socket.on('data', (chunk) => {
+      if (this.#closing) return;
+      this.#framer.push(chunk);
+      this.#pump();
+    });
+    socket.on('drain', () => this.#pump());
+    socket.on('end', () => {
+      this.#inputEnded = true;
+      this.#pump();
+    });
+    // An error is followed by 'close', and the peer's troubles are not the server's.
+    socket.on('error', () => {});
+    socket.on('close', () => {
+      this.#closing = true;
+    });
+  }
+
+  /** Runs no further request, and ends the socket once those under way are answered. */
+  close(): void {
+    this.#closing = true;
+    this.#pump();
+  }
+
+  destroy(): void {
+    this.#socket.destroy();
+  }
+
+  readonly #wake = (): void => {
+    this.#waiting = false;
+    this.#pump();
+  };
+
+  #pump(): void {
+    const socket = this.#socket;
+    const isIdle = !this.#waiting && !this.#closing && this.#runAll();
+    this.#replies.flush();
+    if (isIdle) {
+      this.#framer.release();
+      if (this.#inputEnded) this.#endOfInput();
+    }
+    if (this.#closing && !this.#waiting && !this.#replies.isHolding) this.#end();
+    else if (!isIdle) socket.pause();
+    else if (socket.isPaused()) socket.resume();
+  }
+
+  #endOfInput(): void {
+    if (this.#framer.isMidFrame)
+      this.#replies.refuse(new Slice(), badRequest('the input ended inside a request'));
+    this.#replies.flush();
+    this.#closing = true;
+  }
+
+  #end(): void {
+    const socket = this.#socket;
+    if (!socket.writable) return;
+    socket.end(() => setTimeout(() => socket.destroy(), LINGER_MS).unref());
+    socket.resume();
+  }
+
+  /** Runs the whole requests that have arrived. False if it had to stop at one. */
+  #runAll(): boolean {
+    const replies = this.#replies;
+    for (;;) {
+      if (replies.out.length >= replies.room) replies.flush();
+      const room = replies.room;
+      if (room <= 0) return false;
+      const count = this.#gather();
+      if (count === 0) {
+        if (this.#framer.fault === null) return true;
+        if (!this.#refuseFrame(this.#framer.fault)) return false;
+      }
+      for (let i = 0; i < count; i++) {
+        const request = this.#requests[i];
+        const { start, length } = request.frame;
+        const hasRoom = replies.out.length < room;
+        if (hasRoom && this.#run(request)) {
+          if (!this.#waiting && !this.#closing) continue;
+          this.#framer.rewind(start + length);
+        } else {
+          this.#framer.rewind(start);
+          if (!hasRoom) break;
+        }
+        return false;
+      }
+    }
+  }
+
+  /** Parses the next group of requests, and walks the trees for all their keys together. */
+  #gather(): number {
+    const requests = this.#requests;
+    const lookahead = this.#service.store.lookahead;
+    let count = 0;
+    for (; count < requests.length && this.#framer.next(requests[count].frame); count++) {
+      const request = requests[count];
+      request.parse();
+      if (request.method === null || !request.hasKey || request.key.length > LIMITS.keyBytes) continue;
+      if (request.method.first === FirstParam.Key) lookahead.planAt(count, request.key);
+      else if (request.method.first === FirstParam.NearKey) lookahead.planNear(count, request.key);
+    }
+    lookahead.walk(count);
+    return count;
+  }
+
+  /** Answers a frame that will never be whole. Returns whether the connection goes on. */
+  #refuseFrame({ error, head, canDrop }: FrameFault): boolean {
+    const request = this.#requests[0];
+    request.frame.set(head.view, head.start, head.length);
+    request.parse();
+    this.#replies.refuse(request.id, error);
+    if (canDrop && request.id.length > 0) this.#framer.dropFrame();
+    else this.#closing = true;
+    return !this.#closing;
+  }
+
+  /** False if the request has to run later. Whatever it waits for then calls `#pump`. */
+  #run(request: Request): boolean {
+    const { method, frame } = request;
+    const replies = this.#replies;
+    if (method === null) {
+      replies.refuse(request.id, this.#service.refusal(request.error));
+      // Bytes of another protocol would otherwise earn an error each.
+      if (typeOf(frame.view.getUint8(frame.start)) !== Type.Array) this.#closing = true;
+      return true;
+    }
+    if (method.access === Access.ReadRange && replies.isHolding) return false;
+    const start = replies.out.length;
+    const step = this.#call(method, request);
+    if (step === Step.Done) return true;
+    const pipeline = this.#service.store.pipeline;
+    if (step === Step.Decided) {
+      const outcome = pipeline.outcome;
+      if (outcome !== null) replies.hold(start, outcome);
+      return true;
+    }
+    replies.out.length = start;
+    this.#waiting = true;
+    if (step === Step.Retry) pipeline.park(this.#wake);
+    else this.#replyLater(Slice.of(request.id.copy()), step);
+    return step !== Step.Retry;
+  }
+
+  #call(method: Method, request: Request): Step | Promise<Uint8Array> {
+    const replies = this.#replies;
+    const start = replies.out.length;
+    try {
+      if (method.access !== Access.None) this.#service.store.checkAvailable();
+      replies.begin(request.id);
+      return method.run(request, this.#session, replies.out);
+    } catch (error) {
+      replies.out.length = start;
+      replies.refuse(request.id, this.#service.refusal(error));
+      return Step.Done;
+    }
+  }
+
+  #replyLater(id: Slice, result: Promise<Uint8Array>): void {
+    const replies = this.#replies;
+    result
+      .then(
+        (bytes) => {
+          replies.begin(id);
+          replies.out.bytes(bytes);
+        },
+        (error) => replies.refuse(id, this.#service.refusal(error)),
+      )
+      .then(this.#wake);
+  }
+}

@@ -1,0 +1,86 @@
+import { BtkvError, badRequest, quote } from '../../protocol/errors.js';
+import { Type } from '../../protocol/msgpack-format.js';
+import { MsgpackReader } from '../../protocol/msgpack-reader.js';
+import { type Fields, type Parsed, readFields } from '../../protocol/schema.js';
+import { Slice } from '../../protocol/slice.js';
+import type { Reader } from '../store/reader.js';
+import { FirstParam, METHODS, type Method } from './methods.js';
+
+const REQUEST = 0;
+const NO_OPTIONS = Object.freeze({});
+const NAMES = METHODS.map(({ name }) => Slice.of(Buffer.from(name)));
+const SHAPE = 'a request is [0, msgid, method, params]';
+
+/** One frame, read in place as far as its key. It is reused, and valid until its connection stops reading. */
+export class Request {
+  readonly frame = new Slice();
+  /** The msgid as it was sent. It is empty when the frame has none. */
+  readonly id = new Slice();
+  /** Null when the request is malformed, and `error` says how. */
+  method: Method | null = null;
+  error: unknown = null;
+  /** The first parameter, for a method that takes a key. */
+  readonly key = new Slice();
+  hasKey = false;
+  /** Stands at the next parameter. */
+  readonly params = new MsgpackReader();
+  #paramsLeft = 0;
+  readonly #name = new Slice();
+
+  /** `reader` is the request's lane of the lookahead. */
+  constructor(readonly reader: Reader) {}
+
+  parse(): void {
+    this.method = null;
+    try {
+      this.method = this.#parse();
+    } catch (error) {
+      this.error = error;
+    }
+  }
+
+  /** The reader, at a parameter that must be there. */
+  nextParam(): MsgpackReader {
+    this.#paramsLeft--;
+    return this.params;
+  }
+
+  /** Whether an optional parameter follows and is not nil. Then `params` stands at it. */
+  hasParam(): boolean {
+    return this.#paramsLeft-- > 0 && !this.params.takeNull();
+  }
+
+  options<F extends Fields>(fields: F): Parsed<F> {
+    return this.hasParam() ? readFields(this.params, 'the options', fields) : NO_OPTIONS;
+  }
+
+  #parse(): Method {
+    const params = this.params.open(this.frame);
+    this.id.length = 0;
+    const length = params.next() === Type.Array ? params.size : 0;
+    const type = length < 2 ? Type.Nil : params.next();
+    if ((type !== Type.Integer && type !== Type.Float) || params.number() !== REQUEST)
+      throw badRequest(SHAPE);
+    params.whole(this.id);
+    if (length !== 4) throw badRequest(SHAPE);
+    const method = this.#findMethod(params.bytesInto(this.#name, 'the method'));
+    if (params.next() !== Type.Array) throw badRequest('params must be an array');
+    this.#paramsLeft = params.size;
+    if (params.size < method.required || params.size > method.params.length) {
+      throw badRequest(
+        `${method.name} takes [${method.params.join(', ')}], but got ${params.size} parameters`,
+      );
+    }
+    this.hasKey = method.first === FirstParam.NearKey ? this.hasParam() : method.first !== FirstParam.Other;
+    if (this.hasKey)
+      (method.first === FirstParam.NearKey ? params : this.nextParam()).bytesInto(this.key, 'the key');
+    return method;
+  }
+
+  #findMethod(name: Slice): Method {
+    for (let i = 0; i < NAMES.length; i++) {
+      if (NAMES[i].length === name.length && NAMES[i].compare(name) === 0) return METHODS[i];
+    }
+    throw new BtkvError('unknown_method', `unknown method ${quote(name.borrow().toString('utf8', 0, 256))}`);
+  }
+}

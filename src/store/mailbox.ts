@@ -1,0 +1,49 @@
+/**
+ * How the main thread hands rounds of batches to the workers: through shared memory, with no message.
+ *
+ * 1. The main thread lists the batches, begins the round on the clock, and rings the bell.
+ * 2. Each worker sees the new batch number, applies the keys of its partition, and counts itself off.
+ * 3. The last one publishes the round and wakes the main thread. Only then may the list or a batch change.
+ *
+ * Each step ends in an atomic write that the next one starts by reading, which orders the plain accesses.
+ */
+
+import type { FormatName } from './formats.js';
+import type { EncodedPage } from './page.js';
+import type { PartitionsMemory } from './partitions.js';
+import type { RangeQuery } from './range-query.js';
+import type { ReadCounters } from './reader.js';
+
+export const enum Word {
+  /** Raised whenever there is a round or a job. Idle workers sleep on it. */
+  Bell = 0,
+  /** Workers that have yet to finish the round. */
+  Unfinished = 16,
+  /** 1 from the start of a round until it is published. The main thread sleeps on it. */
+  Busy = 17,
+  BatchCount = 32,
+  /** A slot and a length for each batch. */
+  Batches = 33,
+  Count = 64,
+}
+
+export interface WorkerSetup {
+  readonly index: number;
+  readonly partitions: PartitionsMemory;
+  readonly mailbox: SharedArrayBuffer;
+  readonly slots: readonly SharedArrayBuffer[];
+  /** The batch number that was published before the worker's first round. */
+  readonly batch: number;
+}
+
+/** A large read, sent as a message. */
+export interface Job {
+  readonly query: RangeQuery;
+  readonly format: FormatName;
+}
+
+/** Jobs are answered in order. No page means that both tries failed. */
+export interface JobResult {
+  readonly page: EncodedPage | undefined;
+  readonly counters: ReadCounters;
+}

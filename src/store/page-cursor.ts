@@ -1,0 +1,62 @@
+/**
+ * The cursor that a page hands out: base64url of a format byte, flags, three byte strings that each follow a
+ * 16-bit length, and a CRC-32, so that a cursor cut short in a URL is refused instead of misread.
+ */
+
+import { crc32 } from 'node:zlib';
+import type { Interval } from '../../protocol/bounds.js';
+import { badRequest } from '../../protocol/errors.js';
+
+export interface PageCursor {
+  readonly bounds: Interval;
+  readonly reverse: boolean;
+  /** The near end of what is left: its lower end, or its upper end in reverse. */
+  readonly position: Uint8Array;
+}
+
+const FORMAT = 1;
+const STRINGS = 3;
+const CRC_BYTES = 4;
+
+const enum Flag {
+  Reverse = 1,
+  HasUpper = 2,
+}
+
+export function encodeCursor({ bounds, reverse, position }: PageCursor): string {
+  const strings = [bounds.lower, bounds.upper ?? new Uint8Array(0), position];
+  const bytes = Buffer.allocUnsafe(strings.reduce((sum, string) => sum + 2 + string.length, 2 + CRC_BYTES));
+  bytes[0] = FORMAT;
+  bytes[1] = (reverse ? Flag.Reverse : 0) | (bounds.upper === null ? 0 : Flag.HasUpper);
+  let at = 2;
+  for (const string of strings) {
+    bytes.set(string, bytes.writeUInt16LE(string.length, at));
+    at += 2 + string.length;
+  }
+  bytes.writeUInt32LE(crc32(bytes.subarray(0, at)), at);
+  return bytes.toString('base64url');
+}
+
+export function decodeCursor(text: string): PageCursor {
+  const refuse = (): never => {
+    throw badRequest('the cursor is not one that a page gave; pass it on unchanged');
+  };
+  const bytes = Buffer.from(text, 'base64url');
+  const end = bytes.length - CRC_BYTES;
+  // Node decodes bad base64 without complaint.
+  if (end < 2 || bytes.toString('base64url') !== text) refuse();
+  if (bytes.readUInt32LE(end) !== crc32(bytes.subarray(0, end)) || bytes[0] !== FORMAT) refuse();
+  let at = 2;
+  const [lower, upper, position] = Array.from({ length: STRINGS }, () => {
+    if (at + 2 > end) refuse();
+    const start = at + 2;
+    at = start + bytes.readUInt16LE(at);
+    return bytes.subarray(start, at);
+  });
+  if (at !== end) refuse();
+  return {
+    bounds: { lower, upper: (bytes[1] & Flag.HasUpper) === 0 ? null : upper },
+    reverse: (bytes[1] & Flag.Reverse) !== 0,
+    position,
+  };
+}

@@ -1,0 +1,68 @@
+/**
+ * The store's trees and their common clock, as one thread sees them.
+ *
+ * Worker i is the only writer of tree i, and writes only during a round, which is one batch of the clock.
+ * Only the main thread begins a round, and only when the one before it is published. Any thread may read.
+ */
+
+import { randomInt } from 'node:crypto';
+import type { Slice } from '../../protocol/slice.js';
+import { Clock, fence, type Snapshot } from '../tree/clock.js';
+import { hashKey } from '../tree/keys.js';
+import { Tree, type TreeMemory } from '../tree/tree.js';
+
+export interface PartitionsMemory {
+  readonly trees: readonly TreeMemory[];
+  readonly clock: SharedArrayBuffer;
+  readonly revisions: SharedArrayBuffer;
+}
+
+export class Partitions {
+  readonly trees: readonly Tree[];
+  readonly clock: Clock;
+  /** The revision that each of the last two rounds ends at, by the lowest bit of its batch number. */
+  readonly #revisions: Float64Array;
+  readonly #hashSeed: number;
+
+  constructor(readonly memory: PartitionsMemory) {
+    this.trees = memory.trees.map((tree) => new Tree(tree));
+    this.clock = new Clock(memory.clock);
+    this.#revisions = new Float64Array(memory.revisions);
+    this.#hashSeed = this.trees[0].hashSeed;
+  }
+
+  static create(count: number, maxBytes: number, capacity?: number): Partitions {
+    const hashSeed = randomInt(2 ** 31);
+    return new Partitions({
+      trees: Array.from({ length: count }, () => Tree.create({ maxBytes, capacity, hashSeed }).memory),
+      clock: Clock.create().buffer,
+      revisions: new SharedArrayBuffer(2 * Float64Array.BYTES_PER_ELEMENT),
+    });
+  }
+
+  hash(key: Slice): number {
+    return hashKey(key, this.#hashSeed);
+  }
+
+  /** It uses the hash's upper bits, since leaves tell keys apart by the lower ones. */
+  partitionOf(hash: number): number {
+    return ((hash >>> 16) * this.trees.length) >>> 16;
+  }
+
+  /** Starts the round that takes the trees to `revision`. */
+  beginRound(revision: number): void {
+    this.#revisions[(this.clock.begun + 1) & 1] = revision;
+    this.clock.begin();
+  }
+
+  /** Opens a snapshot, and returns the revision that it shows. */
+  openAtRevision(snapshot: Snapshot): number {
+    for (;;) {
+      snapshot.open();
+      const revision = this.#revisions[snapshot.batch & 1];
+      fence();
+      // That slot is written again only after the next round is published.
+      if (this.clock.published === snapshot.batch) return revision;
+    }
+  }
+}

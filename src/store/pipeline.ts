@@ -1,0 +1,194 @@
+/**
+ * Takes batches from the sequencer through the log and the workers, on the main thread. The stages overlap:
+ * one batch fills while another is logged and a third is applied.
+ *
+ * 1. A batch reaches the workers only once it is durable, and in order.
+ * 2. Rounds start only from the event loop. So synchronous code that finds the trees quiet has them to itself.
+ * 3. Between a round and the next, everything parked runs. That is the lock of lock elision: readers never
+ *    block the event loop and never starve, and neither do writers, since each parked reader runs once.
+ * 4. When the log refuses a batch, that batch and all after it are dropped, since they were decided from it.
+ */
+
+import { BtkvError } from '../../protocol/errors.js';
+import type { CommitLog } from '../log/commit-log.js';
+import { Batch, type Outcome } from './batch.js';
+import type { Partitions } from './partitions.js';
+import { FULL_BATCH_BYTES } from './tuning.js';
+import type { WorkerPool } from './worker-pool.js';
+
+export interface PipelineEvents {
+  /** The batches are now visible, and the trees are quiet. They are valid during the call. */
+  published(batches: readonly Batch[]): void;
+  /** The pipeline cannot go on. */
+  failed(cause: Error): void;
+}
+
+export class Pipeline {
+  /** The batches that are not yet published, oldest first. The last one is open. */
+  readonly inFlight: Batch[] = [];
+  open: Batch;
+  /** The revision of the last commit that was decided, and of the last that is visible. */
+  decided = 0;
+  published = 0;
+  /** Whether workers may be changing the trees. */
+  applying = false;
+  readonly #free: Batch[];
+  readonly #log: CommitLog;
+  readonly #pool: WorkerPool;
+  readonly #events: PipelineEvents;
+  /** How many of the batches in flight are durable. */
+  #durable = 0;
+  #logging = false;
+  #sealScheduled = false;
+  #draining = false;
+  #parked: (() => void)[] = [];
+  #wantLock: (() => void)[] = [];
+  #locks = 0;
+
+  constructor(partitions: Partitions, pool: WorkerPool, log: CommitLog, events: PipelineEvents) {
+    this.#free = pool.slots.map((memory, slot) => new Batch(slot, memory, partitions));
+    this.#log = log;
+    this.#pool = pool;
+    this.#events = events;
+    this.open = this.#openNext();
+  }
+
+  /** Whether writes must wait. */
+  get isFull(): boolean {
+    return this.open.length >= FULL_BATCH_BYTES || this.#draining;
+  }
+
+  /** Holds back all writes until nothing is in flight, for one that can be decided only then. */
+  drain(): void {
+    this.#draining = true;
+  }
+
+  /** What a decision made now depends on, or null when nothing is in flight. */
+  get outcome(): Outcome | null {
+    return this.open.length > 0 ? this.open.outcome : (this.inFlight.at(-2)?.outcome ?? null);
+  }
+
+  /** Makes the effects just added to the open batch the next revision. */
+  commit(): void {
+    this.open.revision = ++this.decided;
+    if (this.#sealScheduled) return;
+    // Waiting for the end of this turn of the event loop lets every ready connection add to the batch.
+    this.#sealScheduled = true;
+    setImmediate(() => {
+      this.#sealScheduled = false;
+      if (this.#seal()) this.#wake();
+    });
+  }
+
+  /** Calls `retry` at the next progress. Something must be in flight, as it is whenever a request cannot run. */
+  park(retry: () => void): void {
+    this.#parked.push(retry);
+  }
+
+  /** Calls `attempt` until it gives a result, parking between the calls. */
+  retry<T>(attempt: () => T | PromiseLike<T> | undefined): Promise<T> {
+    return new Promise((resolve, reject) => {
+      const run = (): void => {
+        try {
+          const result = attempt();
+          if (result === undefined) this.park(run);
+          else resolve(result);
+        } catch (error) {
+          reject(error);
+        }
+      };
+      run();
+    });
+  }
+
+  /** Runs `read` with no round under way, and starts none until it is done. */
+  async locked<T>(read: () => Promise<T>): Promise<T> {
+    if (this.#durable > 0) await new Promise<void>((resolve) => this.#wantLock.push(resolve));
+    else this.#locks++;
+    try {
+      return await read();
+    } finally {
+      this.#locks--;
+      this.#apply();
+    }
+  }
+
+  #openNext(): Batch {
+    const batch = this.#free.pop() as Batch;
+    this.inFlight.push(batch);
+    return batch;
+  }
+
+  /** Sends the open batch to the log, if it can take it. */
+  #seal(): boolean {
+    const batch = this.open;
+    if (batch.length === 0 || this.#logging || this.#free.length === 0) return false;
+    this.#logging = true;
+    this.open = this.#openNext();
+    this.#log
+      .append(batch.effects(), batch.revision)
+      .then(
+        () => this.#logged(),
+        (error) => this.#refused(error),
+      )
+      .catch(this.#events.failed);
+    return true;
+  }
+
+  #logged(): void {
+    this.#logging = false;
+    this.#durable++;
+    this.#apply();
+    if (this.#seal()) this.#wake();
+  }
+
+  #refused(error: unknown): void {
+    if (!(error instanceof BtkvError)) throw error;
+    this.#logging = false;
+    const dropped = this.inFlight.splice(this.#durable);
+    this.decided = this.inFlight.at(-1)?.revision ?? this.published;
+    const outcomes = this.#recycle(dropped);
+    this.open = this.#openNext();
+    for (const outcome of outcomes) outcome.settle(error);
+    this.#wake();
+  }
+
+  #apply(): void {
+    if (this.#durable === 0 || this.applying || this.#locks > 0) return;
+    const round = this.inFlight.slice(0, this.#durable);
+    this.applying = true;
+    this.#pool
+      .apply(round)
+      .then(() => this.#publish(round))
+      .catch(this.#events.failed);
+  }
+
+  #publish(round: readonly Batch[]): void {
+    this.applying = false;
+    this.#durable -= round.length;
+    this.inFlight.splice(0, round.length);
+    this.published = round[round.length - 1].revision;
+    this.#events.published(round);
+    const outcomes = this.#recycle(round);
+    this.#seal();
+    for (const outcome of outcomes) outcome.settle(null);
+    this.#wake();
+    this.#locks += this.#wantLock.length;
+    for (const grant of this.#wantLock.splice(0)) grant();
+    this.#apply();
+  }
+
+  #recycle(batches: readonly Batch[]): Outcome[] {
+    return batches.map((batch) => {
+      const outcome = batch.outcome;
+      batch.clear();
+      this.#free.push(batch);
+      return outcome;
+    });
+  }
+
+  #wake(): void {
+    if (this.outcome === null) this.#draining = false;
+    if (this.#parked.length > 0) for (const retry of this.#parked.splice(0)) retry();
+  }
+}

@@ -1,0 +1,28 @@
+import type { Logger } from 'pino';
+import { type BtkvError, toRefusal } from '../../protocol/errors.js';
+import type { Store } from './store.js';
+
+export interface ServiceInfo {
+  readonly version: string;
+  readonly durability: string;
+}
+
+/** What the two protocols share: the store, and what is known of the server as a whole. */
+export class Service {
+  readonly #startedAt = performance.now();
+
+  constructor(
+    readonly store: Store,
+    readonly logger: Logger,
+    readonly info: ServiceInfo,
+  ) {}
+
+  stats(): object {
+    return { ...this.info, uptimeMs: Math.round(performance.now() - this.#startedAt), ...this.store.stats() };
+  }
+
+  /** What to tell the caller of anything that a request threw. */
+  refusal(error: unknown): BtkvError {
+    return toRefusal(error, (err) => this.logger.error({ err }, 'a request failed'));
+  }
+}

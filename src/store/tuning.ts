@@ -1,0 +1,28 @@
+/** The store's inner sizes. Those that clients can see are in protocol/limits.ts. */
+
+import { LIMITS } from '../../protocol/limits.js';
+
+/** One batch fills, one is logged, one waits for the workers and one is applied. */
+export const BATCH_SLOTS = 4;
+
+/** A batch takes no further commit past this. Readers may have to wait for as long as one takes to apply. */
+export const FULL_BATCH_BYTES = 2 ** 20;
+
+/** A full batch and then the largest commit, where a prefix becomes two bounds. Only what is used is resident. */
+export const BATCH_SLOT_BYTES = 2 * FULL_BATCH_BYTES + 2 * LIMITS.requestBytes;
+
+/** A worker reads a page with a larger limit. Handing one over costs about as much as encoding this many. */
+export const INLINE_PAGE_ENTRIES = 500;
+
+/** A worker also takes over a page whose keys and values turn out to be more than this. */
+export const INLINE_PAGE_BYTES = 2 ** 18;
+
+/** Streams and snapshots read pages of this size, so that each holds little memory and no write for long. */
+export const STREAM_PAGE_BYTES = 2 ** 18;
+
+/** A speculative read checks its snapshot each time it has used this much, since lengths could be garbage. */
+export const UNCHECKED_BYTES = 2 ** 18;
+
+/** Every partition adds a step to every scan, and one main thread cannot keep more workers than this busy. */
+export const MAX_DEFAULT_WORKERS = 4;
+export const MAX_WORKERS = 64;

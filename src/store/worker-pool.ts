@@ -1,0 +1,93 @@
+import { once } from 'node:events';
+import { Worker } from 'node:worker_threads';
+import type { Batch } from './batch.js';
+import { type Job, type JobResult, Word, type WorkerSetup } from './mailbox.js';
+import type { Partitions } from './partitions.js';
+import { BATCH_SLOT_BYTES, BATCH_SLOTS } from './tuning.js';
+
+interface Member {
+  readonly worker: Worker;
+  /** One for each job that has not been answered, oldest first. */
+  readonly waiting: ((result: JobResult) => void)[];
+}
+
+/** Workers keep almost nothing on their heaps, so a small nursery saves resident memory. */
+const YOUNG_GENERATION_MB = 4;
+
+/** The main thread's side of the workers. See mailbox.ts. */
+export class WorkerPool {
+  readonly slots = Array.from({ length: BATCH_SLOTS }, () => new SharedArrayBuffer(BATCH_SLOT_BYTES));
+  readonly #mailbox = new Int32Array(new SharedArrayBuffer(Word.Count * 4));
+  readonly #partitions: Partitions;
+  readonly #members: Member[] = [];
+  #closing = false;
+
+  constructor(partitions: Partitions) {
+    this.#partitions = partitions;
+  }
+
+  /** Resolves when every worker runs. After a call of `onDeath`, no round or job can be relied on to end. */
+  async start(onDeath: (cause: Error) => void): Promise<void> {
+    const { memory, trees, clock } = this.#partitions;
+    const starting = trees.map(async (_, index) => {
+      const workerData: WorkerSetup = {
+        index,
+        partitions: memory,
+        mailbox: this.#mailbox.buffer,
+        slots: this.slots,
+        batch: clock.published,
+      };
+      const worker = new Worker(new URL('worker.js', import.meta.url), {
+        workerData,
+        execArgv: [],
+        resourceLimits: { maxYoungGenerationSizeMb: YOUNG_GENERATION_MB },
+      });
+      const member: Member = { worker, waiting: [] };
+      this.#members.push(member);
+      worker.on('error', (cause) => onDeath(new Error(`worker ${index} failed`, { cause })));
+      worker.on(
+        'exit',
+        (code) => this.#closing || onDeath(new Error(`worker ${index} exited with code ${code}`)),
+      );
+      await once(worker, 'message');
+      worker.on('message', (result: JobResult) => member.waiting.shift()?.(result));
+    });
+    await Promise.all(starting);
+  }
+
+  /** Has the batches applied, and resolves when they are published. One round runs at a time. */
+  async apply(batches: readonly Batch[]): Promise<void> {
+    const mailbox = this.#mailbox;
+    mailbox[Word.BatchCount] = batches.length;
+    for (const [i, batch] of batches.entries()) {
+      mailbox[Word.Batches + 2 * i] = batch.slot;
+      mailbox[Word.Batches + 2 * i + 1] = batch.length;
+    }
+    mailbox[Word.Unfinished] = this.#members.length;
+    mailbox[Word.Busy] = 1;
+    this.#partitions.beginRound(batches[batches.length - 1].revision);
+    this.#ring();
+    // The wake-up of the round before may come late, and find this one.
+    while (Atomics.load(mailbox, Word.Busy) === 1) await Atomics.waitAsync(mailbox, Word.Busy, 1).value;
+  }
+
+  /** Runs a job on the worker that has the fewest. */
+  run(job: Job): Promise<JobResult> {
+    const member = this.#members.reduce((best, next) =>
+      next.waiting.length < best.waiting.length ? next : best,
+    );
+    member.worker.postMessage(job);
+    this.#ring();
+    return new Promise((resolve) => member.waiting.push(resolve));
+  }
+
+  async close(): Promise<void> {
+    this.#closing = true;
+    await Promise.all(this.#members.map(({ worker }) => worker.terminate()));
+  }
+
+  #ring(): void {
+    Atomics.add(this.#mailbox, Word.Bell, 1);
+    Atomics.notify(this.#mailbox, Word.Bell);
+  }
+}

@@ -1,0 +1,61 @@
+/** A worker thread: the only writer of one partition, and a reader of all of them. See mailbox.ts. */
+
+import { type MessagePort, parentPort, receiveMessageOnPort, workerData } from 'node:worker_threads';
+import { ByteWriter } from '../../protocol/byte-writer.js';
+import { Applier } from './applier.js';
+import { FORMATS } from './formats.js';
+import { type Job, type JobResult, Word, type WorkerSetup } from './mailbox.js';
+import { readPage } from './page.js';
+import { Partitions } from './partitions.js';
+import { Reader } from './reader.js';
+import { STREAM_PAGE_BYTES } from './tuning.js';
+
+const setup: WorkerSetup = workerData;
+const port = parentPort as MessagePort;
+const mailbox = new Int32Array(setup.mailbox);
+const slots = setup.slots.map((slot) => new DataView(slot));
+const partitions = new Partitions(setup.partitions);
+const applier = new Applier(partitions, setup.index);
+const reader = new Reader(partitions, { retries: 0, fallbacks: 0 });
+
+function applyRound(batch: number): void {
+  applier.begin(batch);
+  for (let i = 0; i < mailbox[Word.BatchCount]; i++) {
+    applier.apply(slots[mailbox[Word.Batches + 2 * i]], mailbox[Word.Batches + 2 * i + 1]);
+  }
+  if (Atomics.sub(mailbox, Word.Unfinished, 1) > 1) return;
+  partitions.clock.publish(batch);
+  Atomics.store(mailbox, Word.Busy, 0);
+  Atomics.notify(mailbox, Word.Busy);
+}
+
+const KEPT_OUTPUT_BYTES = 8 * STREAM_PAGE_BYTES;
+let out = new ByteWriter();
+
+function runJob({ query, format }: Job): void {
+  out.length = 0;
+  const page = reader.attempt(out, () =>
+    readPage(reader, query, FORMATS[format], out, Number.POSITIVE_INFINITY),
+  );
+  // A copy of the exact size, since a message takes a view's whole buffer. Transferring it instead would
+  // make V8 check for detached buffers at every typed-array access on this thread from then on.
+  const result: JobResult = {
+    page: page ? { ...page, bytes: new Uint8Array(out.written()) } : undefined,
+    counters: reader.counters,
+  };
+  port.postMessage(result);
+  reader.counters.retries = 0;
+  reader.counters.fallbacks = 0;
+  if (out.buffer.length > KEPT_OUTPUT_BYTES) out = new ByteWriter();
+}
+
+port.postMessage('ready');
+for (let applied = setup.batch; ; ) {
+  const bell = Atomics.load(mailbox, Word.Bell);
+  const begun = partitions.clock.begun;
+  if (begun !== applied) applyRound(begun);
+  applied = begun;
+  const job = receiveMessageOnPort(port);
+  if (job !== undefined) runJob(job.message);
+  else Atomics.wait(mailbox, Word.Bell, bell);
+}

@@ -1,0 +1,13 @@
+import { keysAndValues } from './keys-and-values.js';
+import { model } from './model.js';
+import { ranges } from './ranges.js';
+
+/**
+ * What every btkv must do, whatever the protocol or deployment. `open(t)` gives an empty store, as `db`, and
+ * the same store over the other protocol, as `other`.
+ */
+export function contract(open) {
+  keysAndValues(open);
+  ranges(open);
+  model(open);
+}

@@ -1,0 +1,3 @@
+import { describeContract } from './single-node.js';
+
+describeContract('http', 'rpc');

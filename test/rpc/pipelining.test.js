@@ -1,0 +1,64 @@
+import assert from 'node:assert/strict';
+import { once } from 'node:events';
+import { connect } from 'node:net';
+import { test } from 'node:test';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { Model } from '../contract/model.js';
+import { Random, SEED } from '../support/random.js';
+import { pack } from '../support/rpc-driver.js';
+import { startServer } from '../support/server.js';
+
+for (const workers of [1, 3]) {
+  test(`pipelined requests take effect in the order sent, with ${workers} workers (seed ${SEED})`, async (t) => {
+    const { rpc } = await startServer(t, { workers, nodeCapacity: 6 });
+    const model = new Model(new Random('pipelined'), 0);
+    for (let round = 0; round < 20; round++) {
+      const steps = Array.from({ length: 500 }, () => model.step(rpc));
+      for (const [answer, right] of steps) assert.deepEqual(await answer, right);
+    }
+  });
+}
+
+test('a client that never reads is stopped, holds little memory, and gets every reply later', async (t) => {
+  const { server, rpc } = await startServer(t);
+  await rpc.put('large', Buffer.alloc(2 ** 20));
+  const socket = connect(server.rpcPort, '127.0.0.1').pause();
+  t.after(() => socket.destroy());
+  const pairs = Array.from({ length: 300 }, (_, i) => [
+    pack([0, 1, 'get', ['large']]),
+    pack([0, 2, 'put', ['done', i]]),
+  ]);
+  socket.end(Buffer.concat(pairs.flat()));
+  await sleep(500);
+  assert.ok(((await rpc.get('done'))?.value ?? 0) < 50, 'only what fits the kernel buffers has run');
+  let received = 0;
+  socket.on('data', (chunk) => {
+    received += chunk.length;
+  });
+  await once(socket.resume(), 'end');
+  assert.ok(received > 300 * 2 ** 20);
+  assert.equal((await rpc.get('done')).value, 299);
+});
+
+test('replies to a pipelined burst leave together', async (t) => {
+  const { server } = await startServer(t);
+  const socket = connect(server.rpcPort, '127.0.0.1');
+  t.after(() => socket.destroy());
+  socket.write(Buffer.concat(Array(200).fill(pack([0, 1, 'ping', []]))));
+  assert.deepEqual(
+    (await once(socket, 'data'))[0],
+    Buffer.concat(Array(200).fill(pack([1, 1, null, 'pong']))),
+  );
+});
+
+test('many large writes at once all get their turn', async (t) => {
+  const { connect: connectDriver, rpc } = await startServer(t, { workers: 3 });
+  const value = Buffer.alloc(700_000, 'x');
+  const versions = await Promise.all(
+    Array.from({ length: 12 }, () => connectDriver()).flatMap((db, i) =>
+      [0, 1, 2, 3].map((j) => db.put(`${i}/${j}`, value)),
+    ),
+  );
+  assert.equal(new Set(versions).size, 48);
+  assert.equal((await rpc.stats()).entries, 48);
+});
