@@ -19,7 +19,7 @@ export class MsgpackReader implements Source {
   size = 0;
 
   open({ view, start, length }: Slice): this {
-    this.view = view;
+    if (this.view !== view) this.view = view;
     this.at = start;
     this.end = start + length;
     return this;

@@ -20,7 +20,8 @@ export class Slice {
   }
 
   set(view: DataView, start: number, length: number): this {
-    this.view = view;
+    // Storing a young object in an old one is costly, and the view seldom changes.
+    if (this.view !== view) this.view = view;
     this.start = start;
     this.length = length;
     return this;

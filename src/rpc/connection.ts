@@ -135,8 +135,10 @@ export class Connection {
       const request = requests[count];
       request.parse();
       if (request.method === null || !request.hasKey || request.key.length > LIMITS.keyBytes) continue;
-      if (request.method.first === FirstParam.Key) lookahead.planAt(count, request.key);
-      else if (request.method.first === FirstParam.NearKey) lookahead.planNear(count, request.key);
+      const first = request.method.first;
+      if (first === FirstParam.Key) lookahead.planAt(count, request.key);
+      else if (first !== FirstParam.BlindKey)
+        lookahead.planNear(count, request.key, first === FirstParam.KeyAfter);
     }
     lookahead.walk(count);
     return count;

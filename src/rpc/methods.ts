@@ -25,8 +25,10 @@ export const enum FirstParam {
   Key,
   /** A key that it usually does not. */
   BlindKey,
-  /** A key or nil, whose neighbour it looks for. */
-  NearKey,
+  /** A key or nil, whose successor it looks for. */
+  KeyBefore,
+  /** A key or nil, whose predecessor it looks for. */
+  KeyAfter,
 }
 
 export const enum Access {
@@ -153,8 +155,8 @@ function stats(_request: Request, { service }: Session, out: ByteWriter): Step {
 export const METHODS: readonly Method[] = [
   method('get', ['key'], FirstParam.Key, Access.ReadKey, get),
   method('put', ['key', 'value', 'options?'], FirstParam.BlindKey, Access.Write, put),
-  method('next', ['key?', 'options?'], FirstParam.NearKey, Access.ReadRange, nearest(false)),
-  method('prev', ['key?', 'options?'], FirstParam.NearKey, Access.ReadRange, nearest(true)),
+  method('next', ['key?', 'options?'], FirstParam.KeyBefore, Access.ReadRange, nearest(false)),
+  method('prev', ['key?', 'options?'], FirstParam.KeyAfter, Access.ReadRange, nearest(true)),
   method('delete', ['key', 'options?'], FirstParam.Key, Access.Write, remove),
   method('range', ['options?'], FirstParam.Other, Access.ReadRange, range),
   method('hello', ['options?'], FirstParam.Other, Access.None, hello),

@@ -71,9 +71,9 @@ export class Request {
         `${method.name} takes [${method.params.join(', ')}], but got ${params.size} parameters`,
       );
     }
-    this.hasKey = method.first === FirstParam.NearKey ? this.hasParam() : method.first !== FirstParam.Other;
-    if (this.hasKey)
-      (method.first === FirstParam.NearKey ? params : this.nextParam()).bytesInto(this.key, 'the key');
+    const mayBeNil = method.first === FirstParam.KeyBefore || method.first === FirstParam.KeyAfter;
+    this.hasKey = mayBeNil ? this.hasParam() : method.first !== FirstParam.Other;
+    if (this.hasKey) (mayBeNil ? params : this.nextParam()).bytesInto(this.key, 'the key');
     return method;
   }
 

@@ -1,6 +1,6 @@
 import { Effect, EffectType, readEffect } from '../log/effects.js';
-import { Cursor } from '../tree/cursor.js';
-import { descendTogether, GROUP_SIZE } from '../tree/prefetch.js';
+import { Aim, Cursor } from '../tree/cursor.js';
+import { GROUP_SIZE, GroupWalk } from '../tree/group-walk.js';
 import { Writer } from '../tree/writer.js';
 import type { Partitions } from './partitions.js';
 
@@ -9,6 +9,7 @@ export class Applier {
   readonly #partitions: Partitions;
   readonly #index: number;
   readonly #writer: Writer;
+  readonly #group: GroupWalk;
   readonly #cursors: readonly Cursor[];
   readonly #effects = Array.from({ length: GROUP_SIZE }, () => new Effect());
 
@@ -17,6 +18,7 @@ export class Applier {
     this.#partitions = partitions;
     this.#index = index;
     this.#writer = new Writer(tree);
+    this.#group = new GroupWalk(tree);
     this.#cursors = this.#effects.map(() => new Cursor(tree));
   }
 
@@ -25,26 +27,26 @@ export class Applier {
   }
 
   apply(view: DataView, length: number): void {
-    let count = 0;
+    const group = this.#group;
     for (let at = 0; at < length; ) {
-      const effect = this.#effects[count];
+      const effect = this.#effects[group.count];
       at = readEffect(view, at, effect);
       const hash = this.#partitions.hash(effect.key);
       if (this.#partitions.partitionOf(hash) !== this.#index) continue;
-      this.#cursors[count++].aimAt(effect.key, hash);
-      if (count === GROUP_SIZE) count = this.#applyGroup(count);
+      group.add(this.#cursors[group.count].aimAt(effect.key, hash, Aim.Write));
+      if (group.count === GROUP_SIZE) this.#applyGroup();
     }
-    this.#applyGroup(count);
+    this.#applyGroup();
   }
 
-  #applyGroup(count: number): 0 {
-    descendTogether(this.#cursors, count);
-    for (let i = 0; i < count; i++) {
+  #applyGroup(): void {
+    this.#group.descend();
+    for (let i = 0; i < this.#group.count; i++) {
       const effect = this.#effects[i];
       if (effect.type !== EffectType.Put) this.#writer.remove(this.#cursors[i]);
       else if (!this.#writer.put(this.#cursors[i], effect))
         throw new Error('a put was admitted that does not fit');
     }
-    return 0;
+    this.#group.clear();
   }
 }

@@ -1,6 +1,5 @@
 import type { Slice } from '../../protocol/slice.js';
-import type { Cursor } from '../tree/cursor.js';
-import { descendTogether, GROUP_SIZE } from '../tree/prefetch.js';
+import { GROUP_SIZE, GroupWalk } from '../tree/group-walk.js';
 import type { Partitions } from './partitions.js';
 import { type ReadCounters, Reader } from './reader.js';
 
@@ -12,43 +11,46 @@ export const LANES = GROUP_SIZE;
  */
 export class Lookahead {
   readonly lanes: readonly Reader[];
-  readonly #cursors: Cursor[] = [];
-  #cursorCount = 0;
+  /** One for each partition. */
+  readonly #groups: readonly GroupWalk[];
   /** The key planned for each lane. */
   readonly #keys: (Slice | null)[] = new Array(LANES).fill(null);
 
   constructor(partitions: Partitions, counters: ReadCounters) {
     this.lanes = Array.from({ length: LANES }, () => new Reader(partitions, counters));
+    this.#groups = partitions.trees.map((tree) => new GroupWalk(tree));
   }
 
   /** The lane's request will look `key` up. */
   planAt(lane: number, key: Slice): void {
-    this.#cursors[this.#cursorCount++] = this.lanes[lane].aimAt(key);
+    const reader = this.lanes[lane];
+    this.#groups[reader.aimAt(key)].add(reader.cursor);
     this.#keys[lane] = key;
   }
 
   /** The lane's request will look for a neighbour of `key`, which can be in any partition. */
-  planNear(lane: number, key: Slice): void {
+  planNear(lane: number, key: Slice, reverse: boolean): void {
     const cursors = this.lanes[lane].scan.cursors;
-    for (let i = 0; i < cursors.length; i++) this.#cursors[this.#cursorCount++] = cursors[i].aimNear(key);
+    for (let i = 0; i < cursors.length; i++) this.#groups[i].add(cursors[i].aimNear(key, reverse));
     this.#keys[lane] = key;
   }
 
   /** Carries out what was planned for the first `count` lanes. */
   walk(count: number): void {
-    const walked = this.#cursorCount > 1 && this.#descend();
+    const walked = count > 1 && this.#descend();
+    const batch = this.lanes[0].snapshot.batch;
     for (let i = 0; i < count; i++) {
       this.lanes[i].walked = walked ? this.#keys[i] : null;
-      this.lanes[i].snapshot.batch = this.lanes[0].snapshot.batch;
+      this.lanes[i].snapshot.batch = batch;
       this.#keys[i] = null;
     }
-    this.#cursorCount = 0;
+    for (const group of this.#groups) group.clear();
   }
 
   #descend(): boolean {
     this.lanes[0].snapshot.open();
     try {
-      descendTogether(this.#cursors, this.#cursorCount);
+      for (const group of this.#groups) if (group.count > 0) group.descend();
       return true;
     } catch {
       // It met garbage. Each request walks alone instead, and a real fault shows again there.

@@ -71,15 +71,18 @@ export class Reader {
     return undefined;
   }
 
-  aimAt(key: Slice): Cursor {
+  /** Aims `cursor` at a key, and returns the key's partition. */
+  aimAt(key: Slice): number {
     const hash = this.partitions.hash(key);
-    this.cursor = this.scan.cursors[this.partitions.partitionOf(hash)].aimAt(key, hash);
-    return this.cursor;
+    const partition = this.partitions.partitionOf(hash);
+    this.cursor = this.scan.cursors[partition].aimAt(key, hash);
+    return partition;
   }
 
   get(key: Slice): Entry | null {
     const walked = this.#useWalk(key);
-    const cursor = walked ? this.cursor : this.aimAt(key);
+    if (!walked) this.aimAt(key);
+    const cursor = this.cursor;
     this.#reads = cursor;
     if (!walked) cursor.descend();
     const record = cursor.find();
@@ -92,7 +95,7 @@ export class Reader {
   nearest(key: Slice | null, reverse: boolean, { inclusive = false, prefix }: NearestOptions): Entry | null {
     if (key !== null && prefix === undefined) {
       this.#reads = this.scan;
-      if (!this.#useWalk(key)) for (const cursor of this.scan.cursors) cursor.aimNear(key).descend();
+      if (!this.#useWalk(key)) for (const cursor of this.scan.cursors) cursor.aimNear(key, reverse).descend();
       this.scan.openBeside(reverse, inclusive);
     } else {
       const within = prefix === undefined ? EVERYTHING : toInterval({ prefix });

@@ -144,7 +144,7 @@ export class Balancer {
   #build(node: number, from: number, to: number): void {
     const tree = this.#tree;
     const leftSize = tree.sizeOf(this.#left);
-    clearNode(tree.words, node);
+    clearNode(tree.words, node, tree.words[this.#left + Node.Level]);
     append(tree, node, this.#left, from, Math.min(to, leftSize));
     append(tree, node, this.#right, Math.max(from - leftSize, 0), to - leftSize);
     if (tree.isInner(node)) {
@@ -168,7 +168,7 @@ export class Balancer {
     const words = tree.words;
     const lastInput = this.#right === 0 ? index : index + 1;
     const lastOutput = second === 0 ? index : index + 1;
-    clearNode(words, node);
+    clearNode(words, node, words[first + Node.Level] + 1);
     if (parent === 0) {
       words[node + Node.Size] = 2;
     } else {

@@ -33,7 +33,6 @@ class Checker {
   /** The last key met in order, and whether the next may equal it, as one may after a separator. */
   #previous = 0;
   #previousIsSeparator = false;
-  #height = -1;
   #leaves = 0;
 
   constructor(tree: Tree) {
@@ -47,7 +46,7 @@ class Checker {
     expect(entries === tree.count, tree.root, 'holds another number of entries than the header says');
     const shape = {
       entries,
-      height: this.#height,
+      height: tree.words[tree.root + Node.Level],
       leaves: this.#leaves,
       innerNodes: this.#nodes.size - this.#leaves,
     };
@@ -57,7 +56,10 @@ class Checker {
   }
 
   #claim(node: number): void {
-    const inside = node >= Header.Words && node < this.#tree.words[Header.NodeTop];
+    const words = this.#tree.words;
+    const inside = this.#tree.isInner(node)
+      ? node >= words[Header.InnersStart] && node < words.length
+      : node >= Header.Words && node < words[Header.LeavesEnd];
     expect(inside && node % Size.CacheLineWords === 0, node, 'is not on a cache line of the node memory');
     expect(!this.#nodes.has(node), node, 'is reachable twice');
     this.#nodes.add(node);
@@ -70,7 +72,7 @@ class Checker {
     const size = tree.sizeOf(node);
     const least = depth === 0 && !tree.isInner(node) ? 0 : Size.MergeAt;
     expect(size >= least && size <= tree.capacity, node, `has size ${size}`);
-    const first = tree.isInner(node) ? this.#visitInner(node, depth) : this.#visitLeaf(node, depth);
+    const first = tree.isInner(node) ? this.#visitInner(node, depth) : this.#visitLeaf(node);
     const prefixLength = tree.words[node + Node.PrefixLength];
     if (size > 0) {
       const shared = tree.records.sharedLength(tree.records.loadKey(first, this.#key), this.#previous);
@@ -92,6 +94,11 @@ class Checker {
       const child = tree.childAt(node, i);
       const childFirst = this.#visit(child, depth + 1);
       first ||= childFirst;
+      expect(
+        tree.words[child + Node.Level] === tree.words[node + Node.Level] - 1,
+        child,
+        'has a wrong level',
+      );
       const { count, version, deadline } = new Summary().add(tree, child);
       expect(tree.words[node + Inner.Counts + i] === count, node, `has a wrong count at ${i}`);
       expect(tree.doubles[versionIndex(node, i)] === version, node, `has a wrong highest version at ${i}`);
@@ -100,10 +107,9 @@ class Checker {
     return first;
   }
 
-  #visitLeaf(leaf: number, depth: number): number {
+  #visitLeaf(leaf: number): number {
     const tree = this.#tree;
-    if (this.#leaves++ === 0) this.#height = depth;
-    expect(depth === this.#height, leaf, 'is not as deep as the other leaves');
+    this.#leaves++;
     const slots = new Set<number>();
     for (let rank = 0; rank < Size.MaxCapacity; rank++) {
       const slot = tree.slotAt(leaf, rank);
@@ -144,9 +150,11 @@ class Checker {
       }
       if (length !== words[list + FreeList.Length]) throw new Error('tree: a free list has a wrong length');
     }
-    for (let node: number = Header.Words; node < words[Header.NodeTop]; ) {
-      expect(this.#nodes.has(node), node, 'has leaked');
-      node += tree.isInner(node) ? Inner.Words : Leaf.Words;
+    for (let leaf: number = Header.Words; leaf < words[Header.LeavesEnd]; leaf += Leaf.Words) {
+      expect(this.#nodes.has(leaf), leaf, 'has leaked');
+    }
+    for (let inner = words[Header.InnersStart]; inner < words.length; inner += Inner.Words) {
+      expect(this.#nodes.has(inner), inner, 'has leaked');
     }
   }
 

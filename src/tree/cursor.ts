@@ -14,6 +14,18 @@ import { Header, Inner, Leaf, Node, Size } from './layout.js';
 import { rankIn, slotOf } from './search.js';
 import type { Tree } from './tree.js';
 
+/** What a cursor is after, which tells a group walk what to fetch. */
+export const enum Aim {
+  /** The key's entry. */
+  Find,
+  /** The key's entry, or else the place for it. */
+  Write,
+  /** The entry before the key. */
+  Before,
+  /** The entry after the key. */
+  After,
+}
+
 export class Cursor implements ReadSet {
   /** The nodes from the root, at 0, to the leaf, at `depth`. */
   readonly nodes = new Int32Array(Size.MaxLevels);
@@ -22,9 +34,9 @@ export class Cursor implements ReadSet {
   depth = 0;
   /** What the cursor looks for. It is borrowed until the next `aim`. */
   key = new Slice();
-  /** The key's tag when it is to be found, or 0 when its neighbours are. */
+  aim = Aim.Find;
   tag = 0;
-  /** Where `find` found the key. */
+  /** Where `find` found the key. Before that it is a guess, which `find` tries first. */
   slot = -1;
   /** `Header.Shape` when the path was begun. */
   shape = 0;
@@ -44,44 +56,54 @@ export class Cursor implements ReadSet {
   }
 
   /** Prepares to `find` a key with this hash. */
-  aimAt(key: Slice, hash: number): this {
+  aimAt(key: Slice, hash: number, aim = Aim.Find): this {
     this.key = key;
+    this.aim = aim;
     this.tag = tagOf(hash);
+    this.slot = -1;
     return this;
   }
 
-  /** Prepares to `locate` a key. */
-  aimNear(key: Slice): this {
+  /** Prepares to `locate` a key, and then step from it. */
+  aimNear(key: Slice, reverse: boolean): this {
     this.key = key;
-    this.tag = 0;
+    this.aim = reverse ? Aim.Before : Aim.After;
     return this;
   }
 
-  startAtRoot(): void {
+  startAt(root: number): this {
     this.depth = 0;
     this.#behindCount = 0;
-    this.nodes[0] = this.tree.root;
+    this.nodes[0] = root;
     this.shape = this.tree.words[Header.Shape];
+    return this;
   }
 
-  /** Goes one level towards the key. False at a leaf. */
-  stepDown(): boolean {
-    const node = this.nodes[this.depth];
-    if (!this.tree.isInner(node)) return false;
-    this.#enter(node, rankIn(this.tree, node, this.key, true));
-    return true;
+  /** Goes some levels towards the key, and returns the node it reaches without having read it. */
+  goDown(levels: number): number {
+    const { tree, key, nodes, indexes } = this;
+    let depth = this.depth;
+    let node = nodes[depth];
+    for (const end = depth + levels; depth < end; ) {
+      const index = rankIn(tree, node, key, true);
+      node = tree.childAt(node, index);
+      indexes[depth++] = index;
+      nodes[depth] = node;
+    }
+    this.depth = depth;
+    return node;
   }
 
   descend(): this {
-    this.startAtRoot();
-    while (this.stepDown());
+    const { root, words } = this.tree;
+    this.startAt(root).goDown(words[root + Node.Level]);
     return this;
   }
 
   /** After the descent: the key's record, or 0. */
   find(): number {
     const leaf = this.leaf;
-    this.slot = slotOf(this.tree, leaf, this.key, this.tag);
+    this.slot = slotOf(this.tree, leaf, this.key, this.tag, this.slot);
     return this.slot < 0 ? 0 : this.tree.words[leaf + Leaf.Records + this.slot];
   }
 
@@ -109,7 +131,7 @@ export class Cursor implements ReadSet {
 
   /** Moves to the gap before the first entry, or after the `last`. */
   toEdge(last: boolean): void {
-    this.startAtRoot();
+    this.startAt(this.tree.root);
     this.#descendToEdge(last);
   }
 

@@ -51,6 +51,8 @@ const enum Field {
 /** Byte offsets in a segment stay small integers, and block names stay below 2^31. */
 export const SEGMENT_BYTES = 2 ** 30;
 export const MAX_SEGMENTS = 16;
+/** The end of a segment stays unused, so that a prefetch may reach this far past any block's start. */
+const PADDING_UNITS = 16;
 
 export function unitsFor(bytes: number): number {
   return (bytes + Block.UnitBytes - 1) >> Block.UnitShift;
@@ -251,7 +253,7 @@ export class Heap {
   }
 
   #fitsSegment(block: number, units: number): boolean {
-    return (block & Block.UnitMask) + units < this.viewOf(block).byteLength / Block.UnitBytes;
+    return (block & Block.UnitMask) + units + PADDING_UNITS < this.viewOf(block).byteLength / Block.UnitBytes;
   }
 
   #moveTop(top: number, rise: number): void {

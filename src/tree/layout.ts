@@ -24,7 +24,9 @@ export const enum Header {
   SummaryStamp = 17,
   /** Counts the changes that reroute keys, so a writer can tell whether a path found earlier still holds. */
   Shape = 18,
-  NodeTop = 19,
+  /** Leaves grow up from the header, and inner nodes down from the end, where they share few pages. */
+  LeavesEnd = 19,
+  InnersStart = 25,
   FreeLeaves = 20,
   FreeInners = 22,
   /** Heap units in records that are entries, which leaves out those that are only separators. */
@@ -43,8 +45,8 @@ export const enum FreeList {
 export const enum Node {
   /** The last batch that changed, made or freed the node. */
   Stamp = 0,
-  /** 1 in an inner node, 0 in a leaf. It never changes: a node's memory is reused only for its own kind. */
-  IsInner = 1,
+  /** The levels of nodes below this one. A node's memory is reused only for its own kind, so 0 stays 0. */
+  Level = 1,
   /** Entries in a leaf, children in an inner node. */
   Size = 2,
   /** Every key in the subtree starts with the same this many bytes. */

@@ -17,10 +17,11 @@ function listFor(isInner: boolean): number {
 
 /** Gives zeroed memory an empty root leaf. */
 export function formatNodes(words: Int32Array): void {
-  words[Header.NodeTop] = Header.Words;
+  words[Header.LeavesEnd] = Header.Words;
+  words[Header.InnersStart] = words.length;
   reserveForSplit(words);
   const root = takeNode(words, false);
-  clearNode(words, root);
+  clearNode(words, root, 0);
   words[Header.Root] = root;
 }
 
@@ -31,11 +32,12 @@ export function reserveForSplit(words: Int32Array): boolean {
 
 function fillList(words: Int32Array, isInner: boolean, length: number): boolean {
   while (words[listFor(isInner) + FreeList.Length] < length) {
-    const node = words[Header.NodeTop];
-    const top = node + (isInner ? Inner.Words : Leaf.Words);
-    if (top > words.length) return false;
-    words[Header.NodeTop] = top;
-    words[node + Node.IsInner] = isInner ? 1 : 0;
+    const size = isInner ? Inner.Words : Leaf.Words;
+    if (words[Header.LeavesEnd] + size > words[Header.InnersStart]) return false;
+    const node = isInner ? words[Header.InnersStart] - size : words[Header.LeavesEnd];
+    if (isInner) words[Header.InnersStart] = node;
+    else words[Header.LeavesEnd] = node + size;
+    words[node + Node.Level] = isInner ? 1 : 0;
     freeNode(words, node);
   }
   return true;
@@ -52,17 +54,18 @@ export function takeNode(words: Int32Array, isInner: boolean): number {
 }
 
 export function freeNode(words: Int32Array, node: number): void {
-  const list = listFor(words[node + Node.IsInner] !== 0);
+  const list = listFor(words[node + Node.Level] !== 0);
   words[node + Node.NextFree] = words[list + FreeList.First];
   words[list + FreeList.First] = node;
   words[list + FreeList.Length]++;
 }
 
-export function clearNode(words: Int32Array, node: number): void {
+export function clearNode(words: Int32Array, node: number, level: number): void {
+  words[node + Node.Level] = level;
   words[node + Node.Size] = 0;
   words[node + Node.PrefixLength] = 0;
   for (let i = 0; i < Size.MaxCapacity; i++) words[node + Node.Heads + i] = Head.Unused;
-  if (words[node + Node.IsInner] !== 0) return;
+  if (level > 0) return;
   // Four slots a word: no tags, and the order 0, 1, 2 and so on.
   for (let i = 0; i < Size.MaxCapacity / 4; i++) {
     words[node + Leaf.Tags + i] = 0;

@@ -146,20 +146,17 @@ export class Records {
     );
   }
 
+  hasKey(record: number, key: Slice): boolean {
+    const view = this.#heap.viewOf(record);
+    const at = offsetOf(record);
+    const length = view.getUint16(at + At.KeyLength, true);
+    return length === key.length && sharedLength(key.view, key.start, view, at + At.Key, length) === length;
+  }
+
   /** How many leading bytes `key` shares with the record's key. */
   sharedLength(key: Slice, record: number): number {
     const limit = Math.min(key.length, this.#keyLength(record));
     return sharedLength(key.view, key.start, this.#heap.viewOf(record), offsetOf(record) + At.Key, limit);
-  }
-
-  /** Starts loading the record's first cache lines. The result means nothing, but must be used. */
-  touch(record: number): number {
-    const view = this.#heap.viewOf(record);
-    const at = offsetOf(record);
-    const last = view.byteLength - 1;
-    return (
-      view.getUint8(at) + view.getUint8(Math.min(at + 64, last)) + view.getUint8(Math.min(at + 128, last))
-    );
   }
 
   #keyLength(record: number): number {

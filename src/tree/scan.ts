@@ -8,7 +8,7 @@ import { Entry } from '../../protocol/entry.js';
 import { Slice } from '../../protocol/slice.js';
 import type { ReadSet, Snapshot } from './clock.js';
 import { Cursor } from './cursor.js';
-import { touchAhead } from './prefetch.js';
+import { touchAhead } from './group-walk.js';
 import type { Tree } from './tree.js';
 
 export class Scan implements ReadSet {
@@ -43,7 +43,7 @@ export class Scan implements ReadSet {
     const key = from === null ? null : Slice.of(from);
     for (const cursor of this.cursors) {
       if (key === null) cursor.toEdge(true);
-      else cursor.aimNear(key).descend().locate(false);
+      else cursor.aimNear(key, reverse).descend().locate(false);
     }
     this.#start(reverse, to === null || (reverse && to.length === 0) ? null : Slice.of(to));
     this.#expected = Math.ceil(expected / this.cursors.length);

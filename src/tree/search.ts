@@ -71,12 +71,14 @@ export function slotWithTag(words: Int32Array, leaf: number, tag: number, from: 
   return -1;
 }
 
-/** The slot of a leaf that holds `key`, or -1. */
-export function slotOf(tree: Tree, leaf: number, key: Slice, tag: number): number {
-  const words = tree.words;
-  let slot = slotWithTag(words, leaf, tag, 0);
-  while (slot >= 0 && tree.records.compare(key, words[leaf + Leaf.Records + slot], 0) !== 0) {
-    slot = slotWithTag(words, leaf, tag, slot + 1);
+/** The slot of a leaf that holds `key`, or -1. It tries the slot `guess` first, unless that is -1. */
+export function slotOf(tree: Tree, leaf: number, key: Slice, tag: number, guess: number): number {
+  const { words, bytes, records } = tree;
+  const isLikely = guess >= 0 && bytes[((leaf + Leaf.Tags) << 2) + guess] === tag;
+  let slot = isLikely ? guess : slotWithTag(words, leaf, tag, 0);
+  for (let from = isLikely ? 0 : slot + 1; slot >= 0; from = slot + 1) {
+    if (records.hasKey(words[leaf + Leaf.Records + slot], key)) break;
+    slot = slotWithTag(words, leaf, tag, from);
   }
   return slot;
 }

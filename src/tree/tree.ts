@@ -102,17 +102,20 @@ export class Tree {
 
   /** The memory of nodes and records that has ever been used, and so is resident. */
   get touchedBytes(): number {
-    return this.words[Header.NodeTop] * Int32Array.BYTES_PER_ELEMENT + this.heap.touchedBytes;
+    return this.words.byteLength - this.#untouchedNodeBytes + this.heap.touchedBytes;
   }
 
   /** How much more both the nodes and the records can grow. */
   get untouchedBytes(): number {
-    const nodeWords = this.words.length - this.words[Header.NodeTop];
-    return Math.min(nodeWords * Int32Array.BYTES_PER_ELEMENT, this.heap.untouchedBytes);
+    return Math.min(this.#untouchedNodeBytes, this.heap.untouchedBytes);
+  }
+
+  get #untouchedNodeBytes(): number {
+    return (this.words[Header.InnersStart] - this.words[Header.LeavesEnd]) * Int32Array.BYTES_PER_ELEMENT;
   }
 
   isInner(node: number): boolean {
-    return this.words[node + Node.IsInner] !== 0;
+    return this.words[node + Node.Level] !== 0;
   }
 
   sizeOf(node: number): number {
@@ -121,7 +124,7 @@ export class Tree {
 
   /** Entries in a leaf, separators in an inner node. */
   keyCount(node: number): number {
-    return this.words[node + Node.Size] - this.words[node + Node.IsInner];
+    return this.isInner(node) ? this.sizeOf(node) - 1 : this.sizeOf(node);
   }
 
   childAt(inner: number, index: number): number {

@@ -3,11 +3,11 @@ import { test } from 'node:test';
 import { Entry, NEVER } from '../../dist/protocol/entry.js';
 import { viewOf } from '../../dist/protocol/slice.js';
 import { checkTree } from '../../dist/src/tree/checker.js';
-import { Cursor } from '../../dist/src/tree/cursor.js';
+import { Aim, Cursor } from '../../dist/src/tree/cursor.js';
+import { GroupWalk } from '../../dist/src/tree/group-walk.js';
 import { hashKey } from '../../dist/src/tree/keys.js';
 import { Header, Inner, Leaf, Node } from '../../dist/src/tree/layout.js';
 import { takeNode } from '../../dist/src/tree/node-pool.js';
-import { descendTogether } from '../../dist/src/tree/prefetch.js';
 import { deadlineIndex, Tree, versionIndex } from '../../dist/src/tree/tree.js';
 import { Writer } from '../../dist/src/tree/writer.js';
 import { Random, SEED } from '../support/random.js';
@@ -18,18 +18,16 @@ function churn(tree, random, groups, afterGroup = () => {}) {
   const lanes = Array.from({ length: 16 }, () => ({ cursor: new Cursor(tree), entry: new Entry() }));
   const keys = new Set();
   for (let batch = 1; batch <= groups; batch++) {
+    const group = new GroupWalk(tree);
     writer.begin(batch);
     for (const { cursor, entry } of lanes) {
       const key = Buffer.from(`${random.pick(['user/', 'user/x/', 'u'])}${random.below(200)}`);
       entry.key.set(viewOf(key), 0, key.length);
       entry.version = 1 + random.below(1000);
       entry.expiresAt = random.chance(0.3) ? random.below(1000) : NEVER;
-      cursor.aimAt(entry.key, hashKey(entry.key, tree.hashSeed));
+      group.add(cursor.aimAt(entry.key, hashKey(entry.key, tree.hashSeed), Aim.Write));
     }
-    descendTogether(
-      lanes.map(({ cursor }) => cursor),
-      lanes.length,
-    );
+    group.descend();
     for (const { cursor, entry } of lanes) {
       const key = entry.key.borrow().toString();
       if (random.chance(batch % 200 < 100 ? 0.2 : 0.9)) assert.equal(writer.remove(cursor), keys.delete(key));

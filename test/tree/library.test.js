@@ -39,8 +39,8 @@ test('a refused overwrite keeps the old value', () => {
 test('space freed by small values serves one large value', () => {
   const tree = BTTree.create({ maxBytes: 2 ** 20 });
   for (const key of fill(tree, () => Buffer.alloc(100))) tree.remove(key);
-  tree.put('large', Buffer.alloc(2 ** 20 - 64, 7));
-  assert.deepEqual(tree.get('large'), Buffer.alloc(2 ** 20 - 64, 7));
+  tree.put('large', Buffer.alloc(2 ** 20 - 256, 7));
+  assert.deepEqual(tree.get('large'), Buffer.alloc(2 ** 20 - 256, 7));
   tree.check();
 });
 

@@ -1,0 +1,131 @@
+/**
+ * Overlapping cache misses. A lookup in a large tree spends most of its time waiting for memory, one miss
+ * after another. JavaScript has no prefetch instruction, but the processor overlaps the loads of a tight loop
+ * whose turns do not depend on each other. The tighter the loop, the more of them: so addresses are worked
+ * out in one loop, and touched in another.
+ */
+
+import { Aim, type Cursor } from './cursor.js';
+import { offsetOf } from './heap.js';
+import { Leaf, Node, Size } from './layout.js';
+import { guessRank, slotWithTag } from './search.js';
+import type { Tree } from './tree.js';
+
+/** In a larger group the first lines could leave the cache before they are used. */
+export const GROUP_SIZE = 64;
+
+const LINE_BYTES = Size.CacheLineWords * 4;
+/** The nodes or records to touch. */
+const addresses = new Int32Array(2 * GROUP_SIZE);
+/** Takes what the touching loops load, so that the compiler keeps the loads. */
+const sink = new Int32Array(1);
+
+/** Touches each node's header and its records or children, which is all that finding a key in a leaf needs. */
+function touchNodes(words: Int32Array, count: number): void {
+  let loaded = 0;
+  for (let i = 0; i < count; i++) {
+    const node = addresses[i];
+    loaded ^= words[node] ^ words[node + Leaf.Records] ^ words[node + Leaf.Records + Size.CacheLineWords];
+  }
+  sink[0] = loaded;
+}
+
+/** Touches the rest of what an ordered search needs. */
+function touchHeads(words: Int32Array, count: number): void {
+  let loaded = 0;
+  for (let i = 0; i < count; i++) {
+    const node = addresses[i];
+    loaded ^=
+      words[node + Node.Heads] ^ words[node + Node.Heads + Size.CacheLineWords] ^ words[node + Leaf.Order];
+  }
+  sink[0] = loaded;
+}
+
+/** Touches the first three cache lines of each record. A segment is padded for this. */
+function touchRecords({ heap }: Tree, count: number): void {
+  let loaded = 0;
+  for (let i = 0; i < count; i++) {
+    const view = heap.viewOf(addresses[i]);
+    const at = offsetOf(addresses[i]);
+    loaded ^= view.getUint8(at) ^ view.getUint8(at + LINE_BYTES) ^ view.getUint8(at + 2 * LINE_BYTES);
+  }
+  sink[0] = loaded;
+}
+
+/** Notes a leaf's records from rank `from` up to `to` after `count` other addresses, and returns the new count. */
+function noteRanks(tree: Tree, leaf: number, from: number, to: number, count: number): number {
+  const end = Math.min(to, tree.sizeOf(leaf));
+  for (let rank = Math.max(from, 0); rank < end; rank++) addresses[count++] = tree.recordAt(leaf, rank);
+  return count;
+}
+
+/** Touches the records of a cursor's next `steps`, as far as its leaf goes. */
+export function touchAhead({ tree, leaf, indexes, depth }: Cursor, reverse: boolean, steps: number): void {
+  const rank = indexes[depth];
+  touchRecords(tree, noteRanks(tree, leaf, reverse ? rank - steps : rank, reverse ? rank : rank + steps, 0));
+}
+
+/** Cursors of one tree that descend together. */
+export class GroupWalk {
+  count = 0;
+  readonly #tree: Tree;
+  readonly #cursors: Cursor[] = [];
+  #needsHeads = false;
+
+  constructor(tree: Tree) {
+    this.#tree = tree;
+  }
+
+  /** Adds a cursor that is aimed, up to `GROUP_SIZE` of them. */
+  add(cursor: Cursor): void {
+    this.#cursors[this.count++] = cursor;
+    if (cursor.aim !== Aim.Find) this.#needsHeads = true;
+  }
+
+  clear(): void {
+    this.count = 0;
+    this.#needsHeads = false;
+  }
+
+  /** Leaves each cursor as `descend` would, with the records it will probably want in the cache. */
+  descend(): void {
+    const { count } = this;
+    const cursors = this.#cursors;
+    const { words, root } = this.#tree;
+    const height = words[root + Node.Level];
+    // The upper levels are small enough to stay in the cache.
+    for (let i = 0; i < count; i++) addresses[i] = cursors[i].startAt(root).goDown(height - 1);
+    if (height > 0) {
+      touchNodes(words, count);
+      touchHeads(words, count);
+      for (let i = 0; i < count; i++) addresses[i] = cursors[i].goDown(1);
+    }
+    touchNodes(words, count);
+    if (this.#needsHeads) touchHeads(words, count);
+    touchRecords(this.#tree, this.#guessRecords());
+  }
+
+  #guessRecords(): number {
+    const tree = this.#tree;
+    let count = 0;
+    for (let i = 0; i < this.count; i++) {
+      const cursor = this.#cursors[i];
+      const { aim, leaf } = cursor;
+      const slot = aim === Aim.Find || aim === Aim.Write ? slotWithTag(tree.words, leaf, cursor.tag, 0) : -1;
+      cursor.slot = slot;
+      if (slot >= 0) {
+        addresses[count++] = tree.words[leaf + Leaf.Records + slot];
+      } else if (aim !== Aim.Find) {
+        const rank = guessRank(tree, leaf, cursor.key);
+        count = noteRanks(
+          tree,
+          leaf,
+          aim === Aim.Before ? rank - 1 : rank,
+          rank + (aim === Aim.After ? 2 : 1),
+          count,
+        );
+      }
+    }
+    return count;
+  }
+}
