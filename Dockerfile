@@ -14,7 +14,9 @@ WORKDIR /app
 COPY --from=build /app/package.json ./
 COPY --from=build /app/node_modules node_modules
 COPY --from=build /app/dist dist
-ENV BTKV_HOST=0.0.0.0
+RUN mkdir /data && chown 1000:1000 /data
+VOLUME /data
+ENV BTKV_HOST=0.0.0.0 BTKV_DATA_DIR=/data
 USER 1000:1000
 EXPOSE 7380 7381
 ENTRYPOINT ["node", "/app/dist/src/cli/main.js"]

@@ -51,14 +51,14 @@ export class Framer {
     return this.#start < this.#end;
   }
 
-  /** The memory that it keeps alive. */
-  get heldBytes(): number {
-    return this.#bytes.length;
+  /** How much of that frame is held. */
+  get pendingBytes(): number {
+    return this.#dropping ? 0 : this.#end - this.#start;
   }
 
   /** Adds a chunk, which must not change afterwards. Frames handed out earlier become invalid. */
   push(chunk: Uint8Array): void {
-    const keepFrom = this.#dropping ? Math.min(this.#at, this.#end) : this.#start;
+    const keepFrom = this.#keepFrom();
     const kept = this.#end - keepFrom;
     if (kept === 0) {
       this.#replace(chunk, false, keepFrom);
@@ -75,6 +75,7 @@ export class Framer {
 
   /** Points `frame` at the next whole frame. False if there is none yet, or there is a `fault`. */
   next(frame: Slice): boolean {
+    this.fault = null;
     while (this.#scan()) {
       const start = this.#start;
       const dropped = this.#dropping;
@@ -95,15 +96,28 @@ export class Framer {
     this.fault = null;
   }
 
+  /** Gives up on the frame that is half here, as if it had a fault. */
+  refuse(error: BtkvError): FrameFault {
+    this.#fail(error, true);
+    return this.fault as FrameFault;
+  }
+
   /** Passes over the frame at fault as it arrives, keeping none of it. */
   dropFrame(): void {
     this.#dropping = true;
     this.fault = null;
   }
 
-  /** Lets go of the buffer if every frame in it has been handed out. Those frames become invalid. */
+  /** Lets go of the frames that have been handed out, which become invalid. */
   release(): void {
-    if (!this.isMidFrame) this.#replace(NOTHING, false, this.#end);
+    const keepFrom = this.#keepFrom();
+    if (keepFrom === this.#end) this.#replace(NOTHING, false, keepFrom);
+    else if (this.#owned && keepFrom > 0)
+      this.#replace(Buffer.from(this.#bytes.subarray(keepFrom, this.#end)), false, keepFrom);
+  }
+
+  #keepFrom(): number {
+    return this.#dropping ? Math.min(this.#at, this.#end) : this.#start;
   }
 
   #replace(bytes: Uint8Array, owned: boolean, shift: number): void {
@@ -145,8 +159,11 @@ export class Framer {
   }
 
   #fail(error: BtkvError, canDrop: boolean): false {
-    const length = this.#dropping ? 0 : this.#end - this.#start;
-    this.fault = { error, canDrop, head: new Slice().set(this.#view, Math.max(this.#start, 0), length) };
+    this.fault = {
+      error,
+      canDrop,
+      head: new Slice().set(this.#view, Math.max(this.#start, 0), this.pendingBytes),
+    };
     return false;
   }
 }

@@ -1,9 +1,32 @@
 import { InvalidArgumentError, Option } from 'commander';
 
 /** A flag that can also be given as `BTKV_<FLAG>`. */
-export function flag(spec: string, about: string): Option {
+export function flag(spec: string, about: string, parse?: (text: string) => unknown): Option {
   const option = new Option(spec, about);
-  return option.env(`BTKV_${option.name().toUpperCase().replaceAll('-', '_')}`);
+  option.env(`BTKV_${option.name().toUpperCase().replaceAll('-', '_')}`);
+  return parse === undefined ? option : option.argParser(parse);
+}
+
+/** A flag that needs no value. Commander's own would take `BTKV_<FLAG>=false` as on. */
+export function switchFlag(name: string, about: string): Option {
+  return flag(`${name} [true|false]`, about, (text) => {
+    if (/^(true|yes|on|1)$/i.test(text)) return true;
+    if (/^(false|no|off|0|)$/i.test(text)) return false;
+    throw new InvalidArgumentError('It must be true or false.');
+  });
+}
+
+export function dataDirFlag(about: string): Option {
+  return flag('--data-dir <folder>', about).default('./data');
+}
+
+/** How a command proves itself to a server, and checks the server in turn. */
+export function credentialFlags(): Option[] {
+  return [
+    flag('--token <token>', 'access token'),
+    flag('--token-file <path>', 'file with the token'),
+    flag('--tls-ca <path>', "PEM certificate to trust instead of the system's"),
+  ];
 }
 
 export function wholeNumber(least: number, most: number): (text: string) => number {

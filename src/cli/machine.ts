@@ -5,6 +5,7 @@ import { availableParallelism, totalmem } from 'node:os';
 import { dirname, join } from 'node:path';
 import { largestLimit } from '../store/memory-budget.js';
 import { MAX_DEFAULT_WORKERS } from '../store/tuning.js';
+import type { Sizes } from './config.js';
 
 export interface Machine {
   readonly cpus: number;
@@ -13,10 +14,10 @@ export interface Machine {
 
 const MIB = 2 ** 20;
 /** What Node, the workers' heaps and the batches take, apart from the data. */
-const BASE_BYTES = 128 * MIB;
+const BASE_BYTES = 160 * MIB;
 /** The rest is for pieces of freed memory and for requests and replies on their way. */
 const DATA_SHARE = 0.5;
-const MIN_DATA_BYTES = 8 * MIB;
+const CONNECTIONS_PER_MIB = 4;
 
 function read(path: string): string {
   try {
@@ -63,12 +64,24 @@ export function inspectMachine(root = '/'): Machine {
   };
 }
 
-/** One CPU is left to the main thread. */
-export function defaultWorkers({ cpus }: Machine): number {
-  return Math.min(Math.max(Math.floor(cpus) - 1, 1), MAX_DEFAULT_WORKERS);
+function clamp(value: number, least: number, most: number): number {
+  return Math.min(Math.max(Math.floor(value), least), most);
 }
 
-export function defaultMaxMemory({ memoryBytes }: Machine, workers: number): number {
-  const share = Math.floor(((memoryBytes - BASE_BYTES) * DATA_SHARE) / MIB) * MIB;
-  return Math.min(Math.max(share, MIN_DATA_BYTES), largestLimit(workers));
+/** One CPU is left to the main thread. */
+export function defaultsFor(
+  { cpus, memoryBytes }: Machine,
+  workers = clamp(cpus - 1, 1, MAX_DEFAULT_WORKERS),
+): Sizes {
+  const spareMib = (memoryBytes - BASE_BYTES) / MIB;
+  return {
+    workers,
+    maxMemory: Math.min(
+      clamp(spareMib * DATA_SHARE, 8, Number.POSITIVE_INFINITY) * MIB,
+      largestLimit(workers),
+    ),
+    maxBuffers: clamp(spareMib / 16, 8, 1024) * MIB,
+    maxConnections: clamp(spareMib * CONNECTIONS_PER_MIB, 100, 10_000),
+    watchHistory: clamp(spareMib / 32, 1, 16) * MIB,
+  };
 }

@@ -1,10 +1,10 @@
-import { isIPv6 } from 'node:net';
+import { hostAndPort } from './address.js';
 import { type ServeFlags, toConfig } from './config.js';
 import { createLogger } from './logger.js';
 import { Server } from './server.js';
 
-/** Runs a server until a signal stops it. */
-export async function serve(flags: ServeFlags): Promise<void> {
+/** Runs a server until `stopSignal` names the signal that stops it. */
+export async function serve(flags: ServeFlags, stopSignal: Promise<string>): Promise<void> {
   const config = toConfig(flags);
   const logger = await createLogger(config.logLevel);
   const die = (err: unknown): never => {
@@ -12,18 +12,21 @@ export async function serve(flags: ServeFlags): Promise<void> {
     process.exit(1);
   };
   process.on('uncaughtException', die);
-  const signalled = new Promise<string>((resolve) => {
-    for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, resolve);
+
+  const server = await Server.listen(config, logger, die);
+  const { host, workers, maxMemory, durability } = config;
+  const addresses = {
+    http: `${config.tls ? 'https' : 'http'}://${hostAndPort(host, server.httpPort)}`,
+    rpc: hostAndPort(host, server.rpcPort),
+  };
+  logger.info({ ...addresses, workers, maxMemory, durability }, 'listening');
+  const running = server.store.start().then(() => {
+    const { revision, entries } = server.store.stats();
+    logger.info({ ...addresses, revision, entries }, 'ready');
+    return stopSignal;
   });
 
-  const server = new Server(config, logger, die);
-  await server.start();
-  const { workers, maxMemory, durability } = config;
-  const host = isIPv6(config.host) ? `[${config.host}]` : config.host;
-  const addresses = { http: `http://${host}:${server.httpPort}`, rpc: `${host}:${server.rpcPort}` };
-  logger.info({ ...addresses, workers, maxMemory, durability }, 'ready');
-
-  logger.info({ signal: await signalled }, 'stopping');
+  logger.info({ signal: await Promise.race([running, stopSignal]) }, 'stopping');
   await server.stop();
   logger.info('stopped');
 }

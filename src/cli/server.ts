@@ -2,9 +2,14 @@
 
 import type { Logger } from 'pino';
 import { HttpServer } from '../http/http-server.js';
-import { NO_LOG } from '../log/commit-log.js';
+import { type CommitLog, NoLog } from '../log/commit-log.js';
+import { DataFolder } from '../log/data-folder.js';
+import { FileLog } from '../log/file-log.js';
+import { DISK } from '../log/file-system.js';
 import { RpcServer } from '../rpc/rpc-server.js';
-import { Service } from '../store/service.js';
+import { Access } from '../service/access.js';
+import { Service } from '../service/service.js';
+import { Traffic } from '../service/traffic.js';
 import { Store } from '../store/store.js';
 import type { Config } from './config.js';
 import { UserError } from './user-error.js';
@@ -13,7 +18,21 @@ import { VERSION } from './version.js';
 /** How long clients get to take their last replies. Docker waits ten seconds before it kills. */
 const GRACE_MS = 3000;
 
+type OnFailure = (cause: Error) => void;
+
+async function openLog(config: Config, logger: Logger, onFailure: OnFailure): Promise<CommitLog> {
+  const { durability, dataDir, segmentBytes, fileSystem = DISK } = config;
+  if (durability === 'none') return new NoLog();
+  return new FileLog(await DataFolder.open(fileSystem, dataDir), {
+    durability,
+    segmentBytes,
+    logger,
+    onFailure,
+  });
+}
+
 export class Server {
+  readonly service: Service;
   readonly store: Store;
   httpPort = 0;
   rpcPort = 0;
@@ -21,21 +40,25 @@ export class Server {
   readonly #http: HttpServer;
   readonly #rpc: RpcServer;
 
-  constructor(config: Config, logger: Logger, onFailure: (cause: Error) => void) {
+  private constructor(config: Config, log: CommitLog, logger: Logger, onFailure: OnFailure) {
+    const info = { version: VERSION, durability: config.durability };
     this.#config = config;
-    this.store = new Store({ ...config, log: NO_LOG, onFailure });
-    const service = new Service(this.store, logger, { version: VERSION, durability: config.durability });
-    this.#http = new HttpServer(service);
-    this.#rpc = new RpcServer(service);
+    this.store = new Store({ ...config, log, logger, onFailure });
+    this.service = new Service(this.store, new Access(config), new Traffic(config), logger, info);
+    this.#http = new HttpServer(this.service, config);
+    this.#rpc = new RpcServer(this.service, config);
   }
 
-  async start(): Promise<void> {
-    await this.store.start();
-    this.httpPort = await this.#listen(this.#http, this.#config.httpPort, '--http-port');
-    this.rpcPort = await this.#listen(this.#rpc, this.#config.rpcPort, '--rpc-port');
+  /** Locks the data folder and listens. Until `store.start()` is done, requests for data get `unavailable`. */
+  static async listen(config: Config, logger: Logger, onFailure: OnFailure): Promise<Server> {
+    const server = new Server(config, await openLog(config, logger, onFailure), logger, onFailure);
+    server.httpPort = await server.#listen(server.#http, config.httpPort, '--http-port');
+    server.rpcPort = await server.#listen(server.#rpc, config.rpcPort, '--rpc-port');
+    return server;
   }
 
   async stop(): Promise<void> {
+    this.store.refuseRequests();
     await Promise.all([this.#http.close(GRACE_MS), this.#rpc.close(GRACE_MS)]);
     await this.store.close();
   }

@@ -1,22 +1,46 @@
-import type { IncomingMessage } from 'node:http';
+import type { IncomingMessage, ServerResponse } from 'node:http';
 import { ByteWriter } from '../../protocol/byte-writer.js';
-import { badRequest, tooLarge } from '../../protocol/errors.js';
+import { type BtkvError, badRequest, tooLarge } from '../../protocol/errors.js';
+import { Holding, SMALL_BYTES, type Traffic } from '../service/traffic.js';
+
+/** Bytes that count against the server's buffers until the response is done. */
+export function holdingFor(response: ServerResponse, traffic: Traffic): Holding {
+  const holding = new Holding(() => response.destroy());
+  response.once('close', () => traffic.set(holding, 0));
+  return holding;
+}
 
 /** Reads a request's body as it was sent. One that declares too much is refused unread. */
-export function readBody(request: IncomingMessage, what: string, limitBytes: number): Promise<Buffer> {
-  const encoding = request.headers['content-encoding'];
-  if (encoding !== undefined && encoding !== 'identity')
-    throw badRequest('Content-Encoding is not supported');
-  if (Number(request.headers['content-length'] ?? 0) > limitBytes) throw tooLarge(what, limitBytes);
+export function readBody(
+  request: IncomingMessage,
+  response: ServerResponse,
+  traffic: Traffic,
+  what: string,
+  limitBytes: number,
+): Promise<Buffer> {
+  const { 'content-encoding': encoding = 'identity', 'content-length': length, expect } = request.headers;
+  if (encoding !== 'identity') throw badRequest('Content-Encoding is not supported');
+  const declared = Number(length ?? 0);
+  let holding: Holding | undefined;
+  const refusalFor = (bytes: number): BtkvError | null => {
+    if (bytes > limitBytes) return tooLarge(what, limitBytes);
+    if (bytes <= SMALL_BYTES) return null;
+    holding ??= holdingFor(response, traffic);
+    return traffic.grow(holding, bytes) ? null : traffic.refusal();
+  };
   return new Promise((resolve, reject) => {
-    const body = new ByteWriter(0);
+    const early = refusalFor(declared);
+    if (early !== null) throw early;
+    if (expect !== undefined) response.writeContinue();
+    const body = new ByteWriter(declared);
     const onData = (chunk: Buffer): void => {
-      if (body.length + chunk.length <= limitBytes) {
+      const refusal = length === undefined ? refusalFor(body.length + chunk.length) : null;
+      if (refusal === null) {
         body.bytes(chunk);
         return;
       }
       request.off('data', onData);
-      reject(tooLarge(what, limitBytes));
+      reject(refusal);
     };
     request.on('data', onData);
     request.on('end', () => resolve(body.written()));

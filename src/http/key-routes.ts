@@ -6,8 +6,8 @@ import { LIMITS } from '../../protocol/limits.js';
 import { DELETE_OPTIONS, PUT_OPTIONS } from '../../protocol/requests.js';
 import type { Fields, Parsed } from '../../protocol/schema.js';
 import { Slice } from '../../protocol/slice.js';
+import { Right } from '../service/access.js';
 import { checkKey } from '../store/checks.js';
-import { readBody } from './body.js';
 import { etagOf, isCurrent } from './etags.js';
 import { kindOfBody, ValueBody } from './media.js';
 import { type Answer, type Call, json, type Route, route } from './route.js';
@@ -29,11 +29,13 @@ function keyRoutes<F extends Fields>(
   query: F,
   handle: (key: Slice, call: Call<Parsed<F>>) => Promise<Answer>,
 ): Route[] {
+  const right = method === 'GET' ? Right.Read : Right.Write;
   return [
-    route({ method, path: KEY_PATH, query, handle: (call) => handle(requireKey(call.pathKey), call) }),
+    route({ method, path: KEY_PATH, right, query, handle: (call) => handle(requireKey(call.pathKey), call) }),
     route({
       method,
       path: '/v1/kv',
+      right,
       query: { ...KEY_FIELD, ...query },
       handle: (call) => handle(requireKey(call.query.key as Uint8Array | undefined), call as Call<Parsed<F>>),
     }),
@@ -52,8 +54,8 @@ async function get(key: Slice, { store, headers }: Call<unknown>): Promise<Answe
   return { status: 200, headers: { 'content-type': value.type, ...cache }, body: out.written() };
 }
 
-async function put(key: Slice, { store, headers, request }: Call<unknown>): Promise<Answer> {
-  const value = Slice.of(await readBody(request, 'a value', LIMITS.valueBytes));
+async function put(key: Slice, { store, headers, body }: Call<unknown>): Promise<Answer> {
+  const value = Slice.of(await body('a value', LIMITS.valueBytes));
   const kind = kindOfBody(headers['content-type'], value);
   const version = await store.write(() => store.writes.put(store.reader, key, value, kind));
   return json({ version }, 200, { etag: etagOf(version) });

@@ -2,6 +2,7 @@ import { ByteWriter } from '../../protocol/byte-writer.js';
 import { BtkvError } from '../../protocol/errors.js';
 import { NEAREST_OPTIONS, RANGE_OPTIONS, type RangeOptions } from '../../protocol/requests.js';
 import { Slice } from '../../protocol/slice.js';
+import { Right } from '../service/access.js';
 import { FORMATS } from '../store/formats.js';
 import { type RangeQuery, toRangeQuery } from '../store/range-query.js';
 import type { Store } from '../store/store.js';
@@ -13,6 +14,7 @@ function nearestRoute(path: string, reverse: boolean): Route {
   return route({
     method: 'GET',
     path,
+    right: Right.Read,
     query: { ...KEY_FIELD, ...NEAREST_OPTIONS },
     async handle({ store, query }) {
       const key = query.key === undefined ? null : Slice.of(query.key);
@@ -48,5 +50,5 @@ async function range({ store, query, headers }: Call<RangeOptions>): Promise<Ans
 export const RANGE_ROUTES: readonly Route[] = [
   nearestRoute('/v1/next', false),
   nearestRoute('/v1/prev', true),
-  route({ method: 'GET', path: '/v1/range', query: RANGE_OPTIONS, handle: range }),
+  route({ method: 'GET', path: '/v1/range', right: Right.Read, query: RANGE_OPTIONS, handle: range }),
 ];

@@ -1,6 +1,7 @@
-import type { IncomingHttpHeaders, IncomingMessage } from 'node:http';
+import type { IncomingHttpHeaders } from 'node:http';
 import type { Fields, Parsed } from '../../protocol/schema.js';
-import type { Service } from '../store/service.js';
+import type { Right } from '../service/access.js';
+import type { Service } from '../service/service.js';
 import type { Store } from '../store/store.js';
 import { JSON_TYPE } from './media.js';
 
@@ -11,19 +12,23 @@ export interface Call<Query> {
   /** The key in the path, on a route that has one. */
   readonly pathKey: Uint8Array | undefined;
   readonly headers: IncomingHttpHeaders;
-  readonly request: IncomingMessage;
+  /** Reads the body. `what` names it if it is too large. */
+  body(what: string, limitBytes: number): Promise<Buffer>;
 }
 
 export interface Answer {
   readonly status: number;
   readonly headers: Readonly<Record<string, string>>;
   readonly body?: string | Uint8Array | AsyncIterable<Uint8Array>;
+  /** Though not a GET, it may still be refused for lack of buffers. */
+  readonly changedNothing?: boolean;
 }
 
 export interface Route<F extends Fields = Fields> {
   /** A GET route also answers HEAD. */
   readonly method: 'GET' | 'PUT' | 'POST' | 'DELETE';
   readonly path: string;
+  readonly right: Right;
   readonly query: F;
   handle(call: Call<Parsed<F>>): Answer | Promise<Answer>;
 }

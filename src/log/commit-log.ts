@@ -1,5 +1,29 @@
+import { newStoreId } from './format.js';
+import type { Replayed } from './recovery.js';
+import type { SnapshotContent } from './snapshot.js';
+
+/** Takes what a log has, at the start. If either method throws, the log is left as it was. */
+export interface Replay {
+  use(effects: Replayed): Promise<void>;
+  /** All is read, and ends at `revision`. */
+  finish(revision: number): Promise<void>;
+}
+
+/** Keeps snapshots beside a log, so that the log's older part can go. */
+export interface SnapshotKeeper {
+  readonly diskBytes: number;
+  /** The log goes in pieces of about this size. */
+  readonly segmentBytes: number;
+  /** Saves a snapshot, then drops what it replaces, but no commit after `keepAfter()`. One runs at a time. */
+  saveSnapshot(content: SnapshotContent, keepAfter: () => number): Promise<void>;
+}
+
 /** Where batches of effects become durable, in order, before anyone sees them. */
 export interface CommitLog {
+  /** Known after `recover`. Under one id, a revision means one state for ever. */
+  readonly storeId: string;
+  readonly snapshots: SnapshotKeeper | null;
+  recover(replay: Replay): Promise<void>;
   /**
    * Appends the effects of one or more whole commits, the last of which has `revision`. Only one append runs
    * at a time, and `effects` is borrowed until it settles.
@@ -11,8 +35,16 @@ export interface CommitLog {
   close(): Promise<void>;
 }
 
-/** `--durability none`: a batch is as durable as it will ever be. */
-export const NO_LOG: CommitLog = {
-  append: async () => {},
-  close: async () => {},
-};
+/** `--durability none`: a batch is at once as durable as it will ever be. */
+export class NoLog implements CommitLog {
+  readonly storeId = newStoreId();
+  readonly snapshots = null;
+
+  recover(replay: Replay): Promise<void> {
+    return replay.finish(0);
+  }
+
+  async append(): Promise<void> {}
+
+  async close(): Promise<void> {}
+}

@@ -3,7 +3,12 @@
  * workers. Applying an effect again is harmless, provided that all later ones follow it.
  */
 
-import { Entry, NEVER } from '../../protocol/entry.js';
+import { Entry, Kind, NEVER } from '../../protocol/entry.js';
+import { LIMITS } from '../../protocol/limits.js';
+import { viewOf } from '../../protocol/slice.js';
+
+/** Room for the largest commit, where a prefix becomes two bounds, after a batch that was almost full. */
+export const MAX_BATCH_BYTES = 2 * LIMITS.requestBytes + 2 ** 21;
 
 /** The numbers are stored in files: never change them. */
 export const enum EffectType {
@@ -63,4 +68,35 @@ export function readEffect(view: DataView, at: number, effect: Effect): number {
   effect.value.set(view, at + At.Key + keyLength, valueLength);
   effect.expiresAt = (type & EXPIRES) === 0 ? NEVER : view.getFloat64(end, true);
   return (type & EXPIRES) === 0 ? end : end + EXPIRY_BYTES;
+}
+
+/** The revision of the first effect, or 0 if there is none. */
+export function firstRevision(effects: Uint8Array): number {
+  return effects.length < At.Key ? 0 : viewOf(effects).getFloat64(At.Revision, true);
+}
+
+const checked = new Effect();
+
+/** What is wrong with effects that came from outside, or null. None of them may be later than `revision`. */
+export function findFault(effects: Uint8Array, revision: number): string | null {
+  const view = viewOf(effects);
+  for (let at = 0; at < effects.length; ) {
+    try {
+      at = readEffect(view, at, checked);
+    } catch {
+      at = Number.POSITIVE_INFINITY;
+    }
+    if (at > effects.length) return 'an effect is cut short';
+    const { type, kind, key, value, version, expiresAt } = checked;
+    if (type < EffectType.Put || type > EffectType.Delete || kind > Kind.MsgpackBody)
+      return 'an effect has an unknown type';
+    if (key.length === 0 || key.length > LIMITS.keyBytes || value.length > LIMITS.valueBytes) {
+      return 'an effect has an impossible length';
+    }
+    if (!Number.isInteger(version) || version < 1 || version > revision)
+      return 'an effect has an impossible revision';
+    if (expiresAt !== NEVER && !(Number.isSafeInteger(expiresAt) && expiresAt >= 0))
+      return 'an effect has an impossible expiry';
+  }
+  return null;
 }

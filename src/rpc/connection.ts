@@ -4,13 +4,15 @@
  */
 
 import type { Socket } from 'node:net';
-import { badRequest } from '../../protocol/errors.js';
-import { type FrameFault, Framer } from '../../protocol/framer.js';
+import { type BtkvError, badRequest } from '../../protocol/errors.js';
+import type { FrameFault, Framer } from '../../protocol/framer.js';
 import { LIMITS } from '../../protocol/limits.js';
 import { Type, typeOf } from '../../protocol/msgpack-format.js';
 import { Slice } from '../../protocol/slice.js';
-import type { Service } from '../store/service.js';
-import { Access, FirstParam, type Method, Step } from './methods.js';
+import { Right } from '../service/access.js';
+import type { Service } from '../service/service.js';
+import { Intake } from './intake.js';
+import { FirstParam, type Method, Step, Touches } from './methods.js';
 import { Replies } from './replies.js';
 import type { Request } from './request.js';
 import { Session } from './session.js';
@@ -23,7 +25,8 @@ export class Connection {
   readonly #service: Service;
   /** Shared by all connections, and used only within `#pump`. */
   readonly #requests: readonly Request[];
-  readonly #framer = new Framer(LIMITS);
+  readonly #intake: Intake;
+  readonly #framer: Framer;
   readonly #replies: Replies;
   readonly #session: Session;
   /** It is parked, or a worker is reading for it. Either will wake it. */
@@ -37,14 +40,15 @@ export class Connection {
     this.#socket = socket;
     this.#service = service;
     this.#requests = requests;
-    this.#replies = new Replies(socket, () => this.#pump());
-    this.#session = new Session(service, this.#replies);
+    this.#intake = new Intake(socket, service.traffic, (error) => this.close(error));
+    this.#framer = this.#intake.framer;
+    this.#replies = new Replies(socket, service.traffic, () => this.#pump());
+    this.#session = new Session(service, this.#replies, this.#intake);
     socket.on('data', (chunk) => {
       if (this.#closing) return;
       this.#framer.push(chunk);
       this.#pump();
     });
-    socket.on('drain', () => this.#pump());
     socket.on('end', () => {
       this.#inputEnded = true;
       this.#pump();
@@ -57,7 +61,8 @@ export class Connection {
   }
 
   /** Runs no further request, and ends the socket once those under way are answered. */
-  close(): void {
+  close(reason?: BtkvError): void {
+    if (reason !== undefined && !this.#closing) this.#replies.refuse(new Slice(), reason);
     this.#closing = true;
     this.#pump();
   }
@@ -74,28 +79,33 @@ export class Connection {
   #pump(): void {
     const socket = this.#socket;
     const isIdle = !this.#waiting && !this.#closing && this.#runAll();
+    if (isIdle) this.#awaitMore();
+    else this.#intake.restartClock();
     this.#replies.flush();
-    if (isIdle) {
-      this.#framer.release();
-      if (this.#inputEnded) this.#endOfInput();
-    }
     if (this.#closing && !this.#waiting && !this.#replies.isHolding) this.#end();
     else if (!isIdle) socket.pause();
     else if (socket.isPaused()) socket.resume();
   }
 
-  #endOfInput(): void {
-    if (this.#framer.isMidFrame)
-      this.#replies.refuse(new Slice(), badRequest('the input ended inside a request'));
-    this.#replies.flush();
-    this.#closing = true;
+  #awaitMore(): void {
+    const refusal = this.#intake.awaitMore();
+    if (this.#inputEnded) {
+      if (this.#framer.isMidFrame)
+        this.#replies.refuse(new Slice(), badRequest('the input ended inside a request'));
+      this.#closing = true;
+    } else if (refusal !== null) {
+      this.#refuseFrame(this.#framer.refuse(refusal));
+      this.#framer.release();
+    }
   }
 
   #end(): void {
     const socket = this.#socket;
     if (!socket.writable) return;
-    socket.end(() => setTimeout(() => socket.destroy(), LINGER_MS).unref());
-    socket.resume();
+    const destroy = (): void => void socket.destroy();
+    const giveUp = setTimeout(destroy, this.#service.traffic.limits.requestTimeoutMs).unref();
+    socket.once('close', () => clearTimeout(giveUp));
+    socket.end(() => setTimeout(destroy, LINGER_MS).unref()).resume();
   }
 
   /** Runs the whole requests that have arrived. False if it had to stop at one. */
@@ -141,6 +151,7 @@ export class Connection {
         lookahead.planNear(count, request.key, first === FirstParam.KeyAfter);
     }
     lookahead.walk(count);
+    if (count > 0) this.#intake.restartClock();
     return count;
   }
 
@@ -149,7 +160,7 @@ export class Connection {
     const request = this.#requests[0];
     request.frame.set(head.view, head.start, head.length);
     request.parse();
-    this.#replies.refuse(request.id, error);
+    this.#replies.refuse(request.id, this.#intake.explain(error));
     if (canDrop && request.id.length > 0) this.#framer.dropFrame();
     else this.#closing = true;
     return !this.#closing;
@@ -165,7 +176,7 @@ export class Connection {
       if (typeOf(frame.view.getUint8(frame.start)) !== Type.Array) this.#closing = true;
       return true;
     }
-    if (method.access === Access.ReadRange && replies.isHolding) return false;
+    if (method.touches === Touches.Range && replies.isHolding) return false;
     const start = replies.out.length;
     const step = this.#call(method, request);
     if (step === Step.Done) return true;
@@ -186,9 +197,14 @@ export class Connection {
     const replies = this.#replies;
     const start = replies.out.length;
     try {
-      if (method.access !== Access.None) this.#service.store.checkAvailable();
+      if (method.touches !== Touches.Nothing) {
+        this.#session.require(method.touches === Touches.Writes ? Right.Write : Right.Read);
+        this.#service.store.checkAvailable();
+      }
       replies.begin(request.id);
-      return method.run(request, this.#session, replies.out);
+      const step = method.run(request, this.#session, replies.out);
+      if (method.touches !== Touches.Writes) replies.checkRoom(replies.out.length - start);
+      return step;
     } catch (error) {
       replies.out.length = start;
       replies.refuse(request.id, this.#service.refusal(error));
@@ -199,13 +215,12 @@ export class Connection {
   #replyLater(id: Slice, result: Promise<Uint8Array>): void {
     const replies = this.#replies;
     result
-      .then(
-        (bytes) => {
-          replies.begin(id);
-          replies.out.bytes(bytes);
-        },
-        (error) => replies.refuse(id, this.#service.refusal(error)),
-      )
+      .then((bytes) => {
+        replies.checkRoom(bytes.length);
+        replies.begin(id);
+        replies.out.bytes(bytes);
+      })
+      .catch((error) => replies.refuse(id, this.#service.refusal(error)))
       .then(this.#wake);
   }
 }

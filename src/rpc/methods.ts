@@ -13,6 +13,7 @@ import {
   RANGE_OPTIONS,
 } from '../../protocol/requests.js';
 import { Slice } from '../../protocol/slice.js';
+import { Right } from '../service/access.js';
 import { FORMATS } from '../store/formats.js';
 import { toRangeQuery } from '../store/range-query.js';
 import type { Request } from './request.js';
@@ -31,14 +32,13 @@ export const enum FirstParam {
   KeyAfter,
 }
 
-export const enum Access {
-  /** It touches no data. */
-  None,
+export const enum Touches {
+  Nothing,
   /** It reads one key, and sees to its own order after the connection's writes. */
-  ReadKey,
+  OneKey,
   /** It may read any key, so it waits for the connection's writes. */
-  ReadRange,
-  Write,
+  Range,
+  Writes,
 }
 
 export const enum Step {
@@ -56,7 +56,7 @@ export interface Method {
   readonly params: readonly string[];
   readonly required: number;
   readonly first: FirstParam;
-  readonly access: Access;
+  readonly touches: Touches;
   /** Writes the result to `out`, or promises its bytes. */
   readonly run: (request: Request, session: Session, out: ByteWriter) => Step | Promise<Uint8Array>;
 }
@@ -65,7 +65,7 @@ function method(
   name: string,
   params: string[],
   first: FirstParam,
-  access: Access,
+  touches: Touches,
   run: Method['run'],
 ): Method {
   return {
@@ -73,7 +73,7 @@ function method(
     params,
     required: params.filter((param) => !param.endsWith('?')).length,
     first,
-    access,
+    touches,
     run,
   };
 }
@@ -86,6 +86,8 @@ function entryOrNil(found: boolean | undefined, out: ByteWriter): Step {
 function get({ reader, key }: Request, { store, replies, format }: Session, out: ByteWriter): Step {
   // A write of this connection may still be in flight. Answering from it keeps the pipeline moving.
   if (replies.isHolding && store.writes.pending(key) !== null) {
+    // The answer would share the fate of that write.
+    if (store.pipeline.isRefusing) return Step.Retry;
     const entry = store.writes.latest(reader, key);
     if (entry) FORMATS[format].entry(out, entry, false);
     else out.byte(Marker.Nil);
@@ -128,9 +130,10 @@ function range(request: Request, { store, format }: Session, out: ByteWriter): S
 }
 
 function hello(request: Request, session: Session, out: ByteWriter): Step {
-  const { keys } = request.options(HELLO_OPTIONS);
+  const { keys, token } = request.options(HELLO_OPTIONS);
   if (keys !== undefined && keys !== 'auto' && keys !== 'bytes')
     throw badRequest('keys must be "auto" or "bytes"');
+  session.authenticate(token);
   if (keys !== undefined) session.format = keys === 'bytes' ? 'msgpackBinKeys' : 'msgpack';
   writePlain(out, {
     server: 'btkv',
@@ -146,20 +149,21 @@ function ping(_request: Request, _session: Session, out: ByteWriter): Step {
   return Step.Done;
 }
 
-function stats(_request: Request, { service }: Session, out: ByteWriter): Step {
-  writePlain(out, service.stats());
+function stats(_request: Request, session: Session, out: ByteWriter): Step {
+  session.require(Right.Read);
+  writePlain(out, session.service.stats());
   return Step.Done;
 }
 
 /** Names are matched in this order, so the busiest come first. */
 export const METHODS: readonly Method[] = [
-  method('get', ['key'], FirstParam.Key, Access.ReadKey, get),
-  method('put', ['key', 'value', 'options?'], FirstParam.BlindKey, Access.Write, put),
-  method('next', ['key?', 'options?'], FirstParam.KeyBefore, Access.ReadRange, nearest(false)),
-  method('prev', ['key?', 'options?'], FirstParam.KeyAfter, Access.ReadRange, nearest(true)),
-  method('delete', ['key', 'options?'], FirstParam.Key, Access.Write, remove),
-  method('range', ['options?'], FirstParam.Other, Access.ReadRange, range),
-  method('hello', ['options?'], FirstParam.Other, Access.None, hello),
-  method('ping', [], FirstParam.Other, Access.None, ping),
-  method('stats', [], FirstParam.Other, Access.None, stats),
+  method('get', ['key'], FirstParam.Key, Touches.OneKey, get),
+  method('put', ['key', 'value', 'options?'], FirstParam.BlindKey, Touches.Writes, put),
+  method('next', ['key?', 'options?'], FirstParam.KeyBefore, Touches.Range, nearest(false)),
+  method('prev', ['key?', 'options?'], FirstParam.KeyAfter, Touches.Range, nearest(true)),
+  method('delete', ['key', 'options?'], FirstParam.Key, Touches.Writes, remove),
+  method('range', ['options?'], FirstParam.Other, Touches.Range, range),
+  method('hello', ['options?'], FirstParam.Other, Touches.Nothing, hello),
+  method('ping', [], FirstParam.Other, Touches.Nothing, ping),
+  method('stats', [], FirstParam.Other, Touches.Nothing, stats),
 ];

@@ -12,6 +12,7 @@ import { Marker } from '../../protocol/msgpack-format.js';
 import { MsgpackReader } from '../../protocol/msgpack-reader.js';
 import { writePlain } from '../../protocol/msgpack-writer.js';
 import { Slice } from '../../protocol/slice.js';
+import { Holding, SMALL_BYTES, type Traffic } from '../service/traffic.js';
 import type { Outcome } from '../store/batch.js';
 
 /** The start of every reply: an array of four, and the type 1. */
@@ -19,6 +20,8 @@ const REPLY_START = ((Marker.FixArray + 4) << 8) | 1;
 const REPLY_START_BYTES = 2;
 /** A connection that has this much unsent is not read from. */
 const BACKLOG_BYTES = 2 ** 18;
+/** The same, while all clients together are over their limit. */
+const SCARCE_BACKLOG_BYTES = 2 ** 12;
 /** A larger buffer is not kept for the next replies. */
 const KEPT_BYTES = 2 ** 16;
 
@@ -31,14 +34,19 @@ interface Held {
 export class Replies {
   out = new ByteWriter();
   readonly #socket: Socket;
-  readonly #onReleased: () => void;
+  readonly #traffic: Traffic;
+  readonly #holding: Holding;
+  readonly #onProgress: () => void;
   readonly #held: Held[] = [];
   #heldBytes = 0;
 
-  /** `onReleased` is called when held replies have moved to `out`. */
-  constructor(socket: Socket, onReleased: () => void) {
+  /** `onProgress` is called when held replies have moved to `out`, or a backlog has left. */
+  constructor(socket: Socket, traffic: Traffic, onProgress: () => void) {
     this.#socket = socket;
-    this.#onReleased = onReleased;
+    this.#traffic = traffic;
+    this.#holding = new Holding(() => socket.destroy());
+    this.#onProgress = onProgress;
+    socket.once('close', () => traffic.set(this.#holding, 0));
   }
 
   /** Whether a write of this connection is in flight. */
@@ -48,7 +56,13 @@ export class Replies {
 
   /** How much may be added to `out` before the connection has to wait. */
   get room(): number {
-    return BACKLOG_BYTES - this.#heldBytes - this.#socket.writableLength;
+    const unsent = this.#heldBytes + this.#socket.writableLength;
+    return (this.#traffic.makeRoom(0, this.#holding) ? BACKLOG_BYTES : SCARCE_BACKLOG_BYTES) - unsent;
+  }
+
+  /** Throws if a reply is large, and all clients together leave no room for it. */
+  checkRoom(bytes: number): void {
+    if (bytes > SMALL_BYTES && !this.#traffic.makeRoom(bytes, this.#holding)) throw this.#traffic.refusal();
   }
 
   /** Writes a successful reply up to its result. */
@@ -82,10 +96,23 @@ export class Replies {
   flush(): void {
     const out = this.out;
     if (out.length === 0) return;
-    if (this.#socket.writable) this.#socket.write(out.written());
+    if (this.#socket.writable) this.#socket.write(out.written(), this.#onWritten);
+    this.#account();
     // A write that had to be queued still points into the buffer.
     if (this.#socket.writableLength > 0 || out.buffer.length > KEPT_BYTES) this.out = new ByteWriter();
     else out.length = 0;
+  }
+
+  readonly #onWritten = (): void => {
+    if (this.#holding.bytes === 0) return;
+    // The client is reading, so whatever is left counts as new.
+    this.#traffic.set(this.#holding, 0);
+    this.#account();
+    this.#onProgress();
+  };
+
+  #account(): void {
+    this.#traffic.set(this.#holding, this.#socket.destroyed ? 0 : this.#socket.writableLength);
   }
 
   #start(id: Slice): void {
@@ -109,6 +136,6 @@ export class Replies {
         this.refuse(reader.whole(new Slice()), error);
       }
     }
-    this.#onReleased();
+    this.#onProgress();
   }
 }

@@ -1,26 +1,41 @@
 import { once } from 'node:events';
-import { type AddressInfo, createServer, type Server } from 'node:net';
-import type { Service } from '../store/service.js';
+import { type AddressInfo, createServer, type Server, type Socket } from 'node:net';
+import { createSecureContext, TLSSocket } from 'node:tls';
+import type { Service, Tls } from '../service/service.js';
 import { Connection } from './connection.js';
 import { Request } from './request.js';
 
 /** The MessagePack-RPC front. */
 export class RpcServer {
+  readonly #service: Service;
   readonly #server: Server;
   readonly #connections = new Set<Connection>();
 
-  constructor(service: Service) {
+  constructor(service: Service, { tls }: { readonly tls?: Tls }) {
     const requests = service.store.lookahead.lanes.map((lane) => new Request(lane));
-    // Half-open, so that a client may send its requests, shut its side and still get the replies.
-    this.#server = createServer({ allowHalfOpen: true, noDelay: true, keepAlive: true }, (socket) => {
+    const secureContext = tls && createSecureContext(tls);
+    const accept = (plain: Socket): void => {
+      const refusal = service.traffic.admitConnection(plain);
+      if (refusal !== null && secureContext) {
+        plain.destroy();
+        return;
+      }
+      const socket = secureContext ? new TLSSocket(plain, { isServer: true, secureContext }) : plain;
       const connection = new Connection(socket, service, requests);
       this.#connections.add(connection);
       socket.on('close', () => this.#connections.delete(connection));
-    });
+      if (refusal !== null) connection.close(refusal);
+    };
+    this.#service = service;
+    // Half-open, so that a client may send its requests, shut its side and still get the replies.
+    this.#server = createServer({ allowHalfOpen: true, noDelay: true, keepAlive: true }, accept);
   }
 
   async listen(host: string, port: number): Promise<number> {
     await once(this.#server.listen({ host, port, backlog: 4096 }), 'listening');
+    this.#server.on('error', (err) =>
+      this.#service.logger.warn({ err }, 'a socket connection could not be accepted'),
+    );
     return (this.#server.address() as AddressInfo).port;
   }
 

@@ -1,6 +1,6 @@
 import type { Entry } from '../../protocol/entry.js';
 import type { BtkvError } from '../../protocol/errors.js';
-import type { Slice } from '../../protocol/slice.js';
+import { copyBytes, type Slice, viewOf } from '../../protocol/slice.js';
 import { Effect, type EffectType, readEffect, writeEffect } from '../log/effects.js';
 import type { Partitions } from './partitions.js';
 
@@ -60,6 +60,11 @@ export class Batch {
 
   add(type: EffectType, entry: Entry): void {
     this.length = writeEffect(this.view, this.length, type, entry);
+  }
+
+  addAll(effects: Uint8Array): void {
+    copyBytes(viewOf(effects), 0, this.view, this.length, effects.length);
+    this.length += effects.length;
   }
 
   /** The last effect on `key`, or null. It is valid until the next call. */

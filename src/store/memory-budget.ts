@@ -47,6 +47,8 @@ export class MemoryBudget {
   partitions: readonly PartitionUsage[] = [];
   usedBytes = 0;
   residentBytes = 0;
+  /** Whether effects that were admitted elsewhere, by an earlier run, must stop coming. */
+  isOverrun = false;
   /** What can be allocated, in any partition, without passing the cap on resident memory. */
   #roomBytes = 0;
   readonly #trees: readonly Tree[];
@@ -71,8 +73,10 @@ export class MemoryBudget {
     this.residentBytes = this.partitions.reduce((sum, { residentBytes }) => sum + residentBytes, 0);
     const growth = residentCap(this.limitBytes) - this.residentBytes;
     this.#roomBytes = Number.POSITIVE_INFINITY;
+    this.isOverrun = growth < 0 && this.usedBytes > this.limitBytes;
     for (const tree of trees) {
       const spare = tree.untouchedBytes - HEADROOM_BYTES;
+      if (spare < 0) this.isOverrun = true;
       const room = spare < 0 ? 0 : Math.max(tree.heap.largestFreeBytes, Math.min(growth, spare));
       this.#roomBytes = Math.min(this.#roomBytes, room);
     }

@@ -25,7 +25,7 @@ export function readPage(
   out: ByteWriter,
   budgetBytes: number,
 ): Page | null {
-  const { bounds, reverse, limit, maxBytes, keysOnly } = query;
+  const { bounds, reverse, limit, maxBytes, keysOnly, maxVersion = Number.POSITIVE_INFINITY } = query;
   const revision = reader.partitions.openAtRevision(reader.snapshot);
   const begun = format.beginPage(out);
   const last = new Slice();
@@ -38,7 +38,8 @@ export function readPage(
     bytes += key.length + (keysOnly ? 0 : value.length);
     if (bytes > maxBytes && count > 0) break;
     if (bytes > budgetBytes) return null;
-    format.pageEntry(out, entry, keysOnly, count++);
+    if (entry.version <= maxVersion) format.pageEntry(out, entry, keysOnly, count);
+    count++;
     last.set(key.view, key.start, key.length);
   }
   const position = entry === null ? null : reverse ? last.copy() : justAfter(last.borrow());

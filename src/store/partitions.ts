@@ -55,6 +55,11 @@ export class Partitions {
     this.clock.begin();
   }
 
+  /** Names the published state anew. Nobody may be reading. */
+  setRevision(revision: number): void {
+    this.#revisions[this.clock.published & 1] = revision;
+  }
+
   /** Opens a snapshot, and returns the revision that it shows. */
   openAtRevision(snapshot: Snapshot): number {
     for (;;) {

@@ -32,7 +32,12 @@ export class Pipeline {
   published = 0;
   /** Whether workers may be changing the trees. */
   applying = false;
+  /** Whether batches come from the log, by `load`, and so are not appended to it. */
+  isLoading = true;
+  /** Whether the log refused the last batch, and so is likely to refuse the next. */
+  isRefusing = false;
   readonly #free: Batch[];
+  readonly #partitions: Partitions;
   readonly #log: CommitLog;
   readonly #pool: WorkerPool;
   readonly #events: PipelineEvents;
@@ -47,6 +52,7 @@ export class Pipeline {
 
   constructor(partitions: Partitions, pool: WorkerPool, log: CommitLog, events: PipelineEvents) {
     this.#free = pool.slots.map((memory, slot) => new Batch(slot, memory, partitions));
+    this.#partitions = partitions;
     this.#log = log;
     this.#pool = pool;
     this.#events = events;
@@ -68,9 +74,40 @@ export class Pipeline {
     return this.open.length > 0 ? this.open.outcome : (this.inFlight.at(-2)?.outcome ?? null);
   }
 
-  /** Makes the effects just added to the open batch the next revision. */
-  commit(): void {
-    this.open.revision = ++this.decided;
+  /** Settles as `outcome` does. */
+  settled(): Promise<void> {
+    return new Promise((resolve, reject) => {
+      const outcome = this.outcome;
+      if (outcome === null) resolve();
+      else outcome.onSettled((error) => (error === null ? resolve() : reject(error)));
+    });
+  }
+
+  /** Resolves when nothing is in flight. */
+  async drained(): Promise<void> {
+    while (this.outcome !== null) await this.settled().catch(() => {});
+  }
+
+  /** Takes effects that are already in the log. Resolves when it is ready for more. */
+  async load(effects: Uint8Array, revision: number): Promise<void> {
+    while (this.isFull) await new Promise<void>((resolve) => this.park(resolve));
+    this.open.addAll(effects);
+    this.commit(revision);
+  }
+
+  /** From now on, commits follow `revision` and go to the log. */
+  async finishLoading(revision: number): Promise<void> {
+    await this.drained();
+    this.#partitions.setRevision(revision);
+    this.decided = revision;
+    this.published = revision;
+    this.isLoading = false;
+  }
+
+  /** Ends the commit whose effects were just added to the open batch. */
+  commit(revision = this.decided + 1): void {
+    this.decided = revision;
+    this.open.revision = revision;
     if (this.#sealScheduled) return;
     // Waiting for the end of this turn of the event loop lets every ready connection add to the batch.
     this.#sealScheduled = true;
@@ -125,8 +162,7 @@ export class Pipeline {
     if (batch.length === 0 || this.#logging || this.#free.length === 0) return false;
     this.#logging = true;
     this.open = this.#openNext();
-    this.#log
-      .append(batch.effects(), batch.revision)
+    (this.isLoading ? Promise.resolve() : this.#log.append(batch.effects(), batch.revision))
       .then(
         () => this.#logged(),
         (error) => this.#refused(error),
@@ -137,6 +173,7 @@ export class Pipeline {
 
   #logged(): void {
     this.#logging = false;
+    this.isRefusing = false;
     this.#durable++;
     this.#apply();
     if (this.#seal()) this.#wake();
@@ -145,6 +182,7 @@ export class Pipeline {
   #refused(error: unknown): void {
     if (!(error instanceof BtkvError)) throw error;
     this.#logging = false;
+    this.isRefusing = true;
     const dropped = this.inFlight.splice(this.#durable);
     this.decided = this.inFlight.at(-1)?.revision ?? this.published;
     const outcomes = this.#recycle(dropped);

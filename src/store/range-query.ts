@@ -15,6 +15,8 @@ export interface RangeQuery {
   /** The page ends before its keys and values exceed this, but has at least one entry. */
   readonly maxBytes: number;
   readonly keysOnly: boolean;
+  /** For a dump: later entries count towards the page's size, but are not written. */
+  readonly maxVersion?: number;
 }
 
 /** A stream is not held to a page's limit: it passes its own default and maximum. */

@@ -92,6 +92,11 @@ export class Reads {
     } while (position !== null && left > 0);
   }
 
+  /** Resolves once the main thread has seen a revision published that a worker has already read. */
+  async published(revision: number): Promise<void> {
+    await this.#pipeline.retry(() => this.#pipeline.published >= revision || undefined);
+  }
+
   /** With no round under way there is nothing to speculate about. */
   #read<T>(reader: Reader, out: ByteWriter, read: () => T): T | undefined {
     return this.#pipeline.applying ? reader.attempt(out, read) : read();

@@ -1,7 +1,13 @@
 /** The store: the one API that both protocols call. It puts the parts together and runs on the main thread. */
 
-import { BtkvError } from '../../protocol/errors.js';
+import type { Logger } from 'pino';
+import { BtkvError, badRequest } from '../../protocol/errors.js';
 import type { CommitLog } from '../log/commit-log.js';
+import { encodeSnapshot } from '../log/snapshot.js';
+import type { Batch } from './batch.js';
+import { backupOf } from './dump.js';
+import { History } from './history.js';
+import { Loader } from './loader.js';
 import { Lookahead } from './lookahead.js';
 import { MemoryBudget, type PartitionUsage, reservationFor } from './memory-budget.js';
 import { Partitions } from './partitions.js';
@@ -9,12 +15,18 @@ import { Pipeline } from './pipeline.js';
 import { type ReadCounters, Reader } from './reader.js';
 import { Reads } from './reads.js';
 import { Sequencer } from './sequencer.js';
+import { Snapshotter } from './snapshotter.js';
 import { WorkerPool } from './worker-pool.js';
 
 export interface StoreOptions {
   readonly workers: number;
   readonly maxMemory: number;
+  /** The bytes of recent commits to keep. */
+  readonly watchHistory: number;
+  /** How far a backup's reader may fall behind the writers, beyond that. */
+  readonly maxBuffers: number;
   readonly log: CommitLog;
+  readonly logger: Logger;
   /** The store has broken, and nothing that waits on it will end. The process must exit. */
   readonly onFailure: (cause: Error) => void;
   /** Entries a node. Tests lower it to get deep trees from few keys. */
@@ -30,48 +42,54 @@ export interface StoreStats {
     readonly residentBytes: number;
     readonly limitBytes: number;
   };
+  readonly disk: { readonly usedBytes: number; readonly snapshots: number };
   readonly partitions: readonly PartitionUsage[];
   readonly reads: ReadCounters;
 }
+
+const STOPPING = new BtkvError('unavailable', 'the server is stopping');
 
 export class Store {
   readonly partitions: Partitions;
   readonly pipeline: Pipeline;
   readonly reads: Reads;
   readonly writes: Sequencer;
+  readonly history: History;
   readonly lookahead: Lookahead;
   /** For requests that have no lane of the lookahead. */
   readonly reader: Reader;
   readonly #options: StoreOptions;
   readonly #pool: WorkerPool;
   readonly #budget: MemoryBudget;
+  readonly #snapshotter: Snapshotter | null;
   /** Why requests are refused, or null while they are served. */
   #refusal: BtkvError | null = new BtkvError('unavailable', 'the server is starting');
+  #starting: Promise<void> | null = null;
 
   constructor(options: StoreOptions) {
-    const partitions = Partitions.create(
-      options.workers,
-      reservationFor(options.maxMemory),
-      options.nodeCapacity,
-    );
+    const { workers, maxMemory, log } = options;
+    const partitions = Partitions.create(workers, reservationFor(maxMemory), options.nodeCapacity);
     const counters = { retries: 0, fallbacks: 0 };
     this.#options = options;
     this.#pool = new WorkerPool(partitions);
-    this.#budget = new MemoryBudget(partitions.trees, options.maxMemory);
+    this.#budget = new MemoryBudget(partitions.trees, maxMemory);
     this.partitions = partitions;
-    this.pipeline = new Pipeline(partitions, this.#pool, options.log, {
-      published: () => this.#budget.measure(),
+    this.history = new History(options.watchHistory, options.maxBuffers);
+    this.pipeline = new Pipeline(partitions, this.#pool, log, {
+      published: (batches) => this.#published(batches),
       failed: (cause) => this.#fail(cause),
     });
     this.reader = new Reader(partitions, counters);
     this.lookahead = new Lookahead(partitions, counters);
     this.reads = new Reads(this.pipeline, this.#pool, this.reader);
     this.writes = new Sequencer(partitions, this.pipeline, this.#budget);
+    this.#snapshotter = log.snapshots && new Snapshotter(this, log.snapshots, options.logger);
   }
 
-  async start(): Promise<void> {
-    await this.#pool.start((cause) => this.#fail(cause));
-    this.#refusal = null;
+  /** Starts the workers and loads the log. A `close` meanwhile makes it reject with `unavailable`. */
+  start(): Promise<void> {
+    this.#starting = this.#start();
+    return this.#starting;
   }
 
   /** Every request for data calls this first, and again after it was parked. */
@@ -92,8 +110,19 @@ export class Store {
     return this.pipeline.retry<T>(() => {
       this.checkAvailable();
       const result = attempt();
-      return result === undefined ? undefined : this.#settled().then(() => result);
+      return result === undefined ? undefined : this.pipeline.settled().then(() => result);
     });
+  }
+
+  /** The bytes of a backup. */
+  async *backup(): AsyncGenerator<Uint8Array> {
+    for await (const parts of encodeSnapshot(this.#options.log.storeId, backupOf(this))) yield* parts;
+  }
+
+  /** Takes a snapshot now, though none may be due. */
+  snapshot(): Promise<void> {
+    if (this.#snapshotter === null) throw badRequest('a server with --durability none takes no snapshots');
+    return this.#snapshotter.take();
   }
 
   stats(): StoreStats {
@@ -103,29 +132,61 @@ export class Store {
       entries: partitions.reduce((sum, { entries }) => sum + entries, 0),
       workers: partitions.length,
       memory: { usedBytes, residentBytes, limitBytes },
+      disk: {
+        usedBytes: this.#options.log.snapshots?.diskBytes ?? 0,
+        snapshots: this.#snapshotter?.count ?? 0,
+      },
       partitions,
       reads: { ...this.reader.counters },
     };
   }
 
-  /** Refuses new requests, finishes the writes in flight, and stops the workers and the log. */
+  /** Refuses new requests, and ends a recovery, snapshot or stream at its next step. */
+  refuseRequests(): void {
+    this.#refusal = STOPPING;
+  }
+
+  /** Finishes the writes in flight, and stops the workers and the log. */
   async close(): Promise<void> {
-    this.#refusal = new BtkvError('unavailable', 'the server is stopping');
-    while (this.pipeline.outcome !== null) await this.#settled().catch(() => {});
+    this.refuseRequests();
+    await this.#starting?.catch(() => {});
+    await this.pipeline.drained();
+    await this.#snapshotter?.stop();
     await this.#pool.close();
     await this.#options.log.close();
   }
 
-  #settled(): Promise<void> {
-    return new Promise((resolve, reject) => {
-      const outcome = this.pipeline.outcome;
-      if (outcome === null) resolve();
-      else outcome.onSettled((error) => (error === null ? resolve() : reject(error)));
-    });
+  async #start(): Promise<void> {
+    const { log, logger } = this.#options;
+    const setRefusal = (refusal: BtkvError | null): void => {
+      if (this.#refusal === STOPPING) throw STOPPING;
+      this.#refusal = refusal;
+    };
+    const onProgress = (percent: number): void =>
+      setRefusal(new BtkvError('unavailable', `the server is recovering its data: ${percent}% done`));
+    await this.#pool.start((cause) => this.#fail(cause));
+    await log.recover(
+      new Loader({
+        pipeline: this.pipeline,
+        history: this.history,
+        budget: this.#budget,
+        logger,
+        onProgress,
+      }),
+    );
+    setRefusal(null);
+    this.#snapshotter?.consider(this.#budget.usedBytes);
+  }
+
+  #published(batches: readonly Batch[]): void {
+    this.#budget.measure();
+    if (this.pipeline.isLoading) return;
+    for (const batch of batches) this.history.add(batch.effects(), batch.revision);
+    this.#snapshotter?.consider(this.#budget.usedBytes);
   }
 
   #fail(cause: Error): void {
-    this.#refusal = new BtkvError('unavailable', 'the server has failed and is stopping');
+    this.refuseRequests();
     this.#options.onFailure(cause);
   }
 }

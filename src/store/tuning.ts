@@ -1,15 +1,10 @@
 /** The store's inner sizes. Those that clients can see are in protocol/limits.ts. */
 
-import { LIMITS } from '../../protocol/limits.js';
-
 /** One batch fills, one is logged, one waits for the workers and one is applied. */
 export const BATCH_SLOTS = 4;
 
 /** A batch takes no further commit past this. Readers may have to wait for as long as one takes to apply. */
 export const FULL_BATCH_BYTES = 2 ** 20;
-
-/** A full batch and then the largest commit, where a prefix becomes two bounds. Only what is used is resident. */
-export const BATCH_SLOT_BYTES = 2 * FULL_BATCH_BYTES + 2 * LIMITS.requestBytes;
 
 /** A worker reads a page with a larger limit. Handing one over costs about as much as encoding this many. */
 export const INLINE_PAGE_ENTRIES = 500;

@@ -1,9 +1,10 @@
 import { once } from 'node:events';
 import { Worker } from 'node:worker_threads';
+import { MAX_BATCH_BYTES } from '../log/effects.js';
 import type { Batch } from './batch.js';
 import { type Job, type JobResult, Word, type WorkerSetup } from './mailbox.js';
 import type { Partitions } from './partitions.js';
-import { BATCH_SLOT_BYTES, BATCH_SLOTS } from './tuning.js';
+import { BATCH_SLOTS, FULL_BATCH_BYTES } from './tuning.js';
 
 interface Member {
   readonly worker: Worker;
@@ -16,7 +17,11 @@ const YOUNG_GENERATION_MB = 4;
 
 /** The main thread's side of the workers. See mailbox.ts. */
 export class WorkerPool {
-  readonly slots = Array.from({ length: BATCH_SLOTS }, () => new SharedArrayBuffer(BATCH_SLOT_BYTES));
+  /** The memory of the batches. Only what gets used is resident. */
+  readonly slots = Array.from(
+    { length: BATCH_SLOTS },
+    () => new SharedArrayBuffer(FULL_BATCH_BYTES + MAX_BATCH_BYTES),
+  );
   readonly #mailbox = new Int32Array(new SharedArrayBuffer(Word.Count * 4));
   readonly #partitions: Partitions;
   readonly #members: Member[] = [];

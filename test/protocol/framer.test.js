@@ -7,7 +7,7 @@ import { Random, SEED } from '../support/random.js';
 import { randomMsgpack } from '../support/random-values.js';
 import { pack } from '../support/rpc-driver.js';
 
-function feed(framer, bytes, chunkSize, onChunk = () => {}) {
+function feed(framer, bytes, chunkSize) {
   const frames = [];
   const frame = new Slice();
   for (let at = 0; at < bytes.length; ) {
@@ -21,7 +21,6 @@ function feed(framer, bytes, chunkSize, onChunk = () => {}) {
     }
     if (framer.fault) break;
     framer.release();
-    onChunk();
   }
   return frames;
 }
@@ -47,15 +46,12 @@ test('a frame that trickles in is scanned and copied a bounded number of times',
   assert.deepEqual(received, frame);
 });
 
-test('a dropped frame is never held', () => {
+test('a dropped frame is never held', (t) => {
   const framer = new Framer({ requestBytes: 10_000, valueBytes: 100 });
   const bytes = Buffer.concat([pack(1), pack([Buffer.alloc(5000), 'x'.repeat(300), 2]), pack(3)]);
-  const frames = feed(
-    framer,
-    bytes,
-    () => 7,
-    () => assert.ok(framer.heldBytes < 50),
-  );
+  const buffers = t.mock.method(Buffer, 'allocUnsafe');
+  const frames = feed(framer, bytes, () => 7);
+  assert.ok(buffers.mock.calls.every((call) => call.arguments[0] < 50));
   assert.deepEqual(frames, [pack(1), pack(3)]);
 });
 

@@ -5,13 +5,17 @@ import { checkTree } from '../../dist/src/tree/checker.js';
 import { HttpDriver } from './http-driver.js';
 import { RpcDriver } from './rpc-driver.js';
 
+function rethrow(cause) {
+  throw cause;
+}
+
 /**
  * A real server in this process, on free loopback ports, with a driver for each protocol. When the test ends
  * it is stopped, its trees are checked, and anything it logged as an error fails the test.
  */
-export async function startServer(t, flags = {}) {
-  const errors = [];
-  const logger = pino({ level: 'error' }, { write: (line) => errors.push(line) });
+export async function startServer(t, { onFailure = rethrow, ...flags } = {}) {
+  const logs = [];
+  const logger = pino({}, { write: (line) => logs.push(JSON.parse(line)) });
   const defaults = {
     host: '127.0.0.1',
     httpPort: 0,
@@ -20,10 +24,11 @@ export async function startServer(t, flags = {}) {
     workers: 1,
     maxMemory: 2 ** 30,
   };
-  const server = new Server(toConfig({ ...defaults, ...flags }), logger, (cause) => {
-    throw cause;
+  const server = await Server.listen(toConfig({ ...defaults, ...flags }), logger, onFailure);
+  await server.store.start().catch(async (error) => {
+    await server.stop();
+    throw error;
   });
-  await server.start();
   const drivers = [];
   const track = (driver) => drivers[drivers.push(driver) - 1];
   const connect = (protocol = 'rpc') =>
@@ -33,12 +38,21 @@ export async function startServer(t, flags = {}) {
     for (const driver of drivers) driver.close();
     await server.stop();
     for (const tree of server.store.partitions.trees) checkTree(tree);
-    if (errors.length > 0) throw new Error(errors.join(''));
+    const errors = logs.filter(({ level }) => level >= logger.levels.values.error);
+    if (errors.length > 0) throw new Error(JSON.stringify(errors));
   };
   const stopOnce = () => {
     stopping ??= stop();
     return stopping;
   };
   t.after(stopOnce);
-  return { server, store: server.store, connect, stop: stopOnce, rpc: connect('rpc'), http: connect('http') };
+  return {
+    server,
+    logs,
+    store: server.store,
+    connect,
+    stop: stopOnce,
+    rpc: connect('rpc'),
+    http: connect('http'),
+  };
 }

@@ -1,6 +1,14 @@
 import type { Logger } from 'pino';
 import { type BtkvError, toRefusal } from '../../protocol/errors.js';
-import type { Store } from './store.js';
+import type { Store } from '../store/store.js';
+import type { Access } from './access.js';
+import type { Traffic } from './traffic.js';
+
+/** In PEM. */
+export interface Tls {
+  readonly cert: Buffer;
+  readonly key: Buffer;
+}
 
 export interface ServiceInfo {
   readonly version: string;
@@ -13,12 +21,20 @@ export class Service {
 
   constructor(
     readonly store: Store,
+    readonly access: Access,
+    readonly traffic: Traffic,
     readonly logger: Logger,
     readonly info: ServiceInfo,
   ) {}
 
   stats(): object {
-    return { ...this.info, uptimeMs: Math.round(performance.now() - this.#startedAt), ...this.store.stats() };
+    return {
+      ...this.info,
+      uptimeMs: Math.round(performance.now() - this.#startedAt),
+      connections: this.traffic.connections,
+      bufferedBytes: this.traffic.heldBytes,
+      ...this.store.stats(),
+    };
   }
 
   /** What to tell the caller of anything that a request threw. */

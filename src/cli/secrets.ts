@@ -1,0 +1,33 @@
+import { readFileSync } from 'node:fs';
+import { UserError } from './user-error.js';
+
+const MAX_TOKEN_CHARS = 2048;
+
+export function readFlagFile(flag: string, path: string): Buffer {
+  try {
+    return readFileSync(path);
+  } catch (error) {
+    throw new UserError(`${flag}: cannot read ${path} (${(error as NodeJS.ErrnoException).code})`);
+  }
+}
+
+/** The encoding of a text file, from its first bytes. Without a byte order mark, an ASCII start gives UTF-16 away. */
+export function encodingOf([first, second]: Uint8Array): 'utf-8' | 'utf-16le' | 'utf-16be' {
+  if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) return 'utf-16le';
+  return (first === 0xfe && second === 0xff) || (first === 0 && second > 0) ? 'utf-16be' : 'utf-8';
+}
+
+/** A token from `--<name>` or `--<name>-file`. The file may be saved in any usual way, with space around it. */
+export function resolveToken(
+  name: string,
+  given: string | undefined,
+  file: string | undefined,
+): string | undefined {
+  if (given !== undefined && file !== undefined)
+    throw new UserError(`give --${name} or --${name}-file, not both`);
+  const bytes = file === undefined ? undefined : readFlagFile(`--${name}-file`, file);
+  const token = bytes === undefined ? given : new TextDecoder(encodingOf(bytes)).decode(bytes).trim();
+  if (token === undefined || (/^[\x21-\x7e]+$/.test(token) && token.length <= MAX_TOKEN_CHARS)) return token;
+  const source = file === undefined ? `--${name}` : `the token in ${file}`;
+  throw new UserError(`${source} must be 1 to ${MAX_TOKEN_CHARS} printable ASCII characters, with no space`);
+}

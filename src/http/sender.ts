@@ -1,0 +1,86 @@
+/** Writes answers out, within the server's bounds on unread replies. */
+
+import { once } from 'node:events';
+import { type ServerResponse, STATUS_CODES } from 'node:http';
+import type { Duplex } from 'node:stream';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { type BtkvError, HTTP_STATUS } from '../../protocol/errors.js';
+import type { Service } from '../service/service.js';
+import { SMALL_BYTES } from '../service/traffic.js';
+import { holdingFor } from './body.js';
+import { type Answer, json } from './route.js';
+
+const ROOM_RETRY_MS = 100;
+const LINGER_MS = 1000;
+
+export function refusalAnswer(error: BtkvError): Answer {
+  return json(
+    { error },
+    HTTP_STATUS[error.code],
+    error.code === 'unauthorized' ? { 'www-authenticate': 'Bearer' } : {},
+  );
+}
+
+/** Answers on a socket that has no request to answer, and closes it. */
+export function refuseSocket(socket: Duplex, error: BtkvError): void {
+  const { status, body } = refusalAnswer(error);
+  const head = `HTTP/1.1 ${status} ${STATUS_CODES[status]}\r\nconnection: close\r\ncontent-type: application/json`;
+  if (socket.writable)
+    socket.end(`${head}\r\ncontent-length: ${Buffer.byteLength(body as string)}\r\n\r\n${body}`);
+  setTimeout(() => socket.destroy(), LINGER_MS).unref();
+}
+
+export function send(service: Service, response: ServerResponse, answer: Answer): void {
+  const { status, body } = answer;
+  const { traffic } = service;
+  if (response.destroyed) return;
+  // No browser may take a stored value for a page or a script.
+  const headers: Record<string, string | number> = { ...answer.headers, 'x-content-type-options': 'nosniff' };
+  if (typeof body === 'object' && !(body instanceof Uint8Array)) {
+    response.writeHead(status, headers);
+    if (response.req.method === 'HEAD') response.end();
+    else void stream(service, response, body);
+    return;
+  }
+  if (body !== undefined) {
+    const length = typeof body === 'string' ? Buffer.byteLength(body) : body.length;
+    const isRead = response.req.method === 'GET' || answer.changedNothing === true;
+    if (length > SMALL_BYTES) {
+      const holding = holdingFor(response, traffic);
+      if (isRead && !traffic.grow(holding, length)) {
+        send(service, response, refusalAnswer(traffic.refusal()));
+        return;
+      }
+      traffic.set(holding, length);
+    }
+    headers['content-length'] = length;
+  }
+  response.writeHead(status, headers).end(body);
+}
+
+/** A stream that fails is cut off, so that the client cannot take it for complete. */
+async function stream(
+  service: Service,
+  response: ServerResponse,
+  chunks: AsyncIterable<Uint8Array>,
+): Promise<void> {
+  const { traffic } = service;
+  const holding = holdingFor(response, traffic);
+  const closed = new AbortController();
+  response.once('close', () => closed.abort()).flushHeaders();
+  try {
+    for await (const chunk of chunks) {
+      closed.signal.throwIfAborted();
+      if (response.write(chunk)) continue;
+      traffic.set(holding, chunk.length);
+      await once(response, 'drain', closed);
+      traffic.set(holding, 0);
+      while (!traffic.makeRoom(chunk.length)) await sleep(ROOM_RETRY_MS, null, closed);
+    }
+    response.end();
+  } catch (error) {
+    if (!closed.signal.aborted)
+      service.logger.warn({ reason: service.refusal(error).message }, 'a stream was cut off');
+    response.destroy();
+  }
+}

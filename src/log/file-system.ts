@@ -1,0 +1,95 @@
+/** All that the log asks of a disk. It is this small so that tests can put a failing one in its place. */
+
+import { mkdir, open, readdir, rename, unlink } from 'node:fs/promises';
+import { createRequire } from 'node:module';
+
+export interface File {
+  size(): Promise<number>;
+  /** Returns how many bytes it read, which is 0 at the end. */
+  read(into: Uint8Array, position: number): Promise<number>;
+  /** Returns how many bytes it wrote, which may be fewer than given. */
+  write(parts: readonly Uint8Array[], position: number): Promise<number>;
+  truncate(length: number): Promise<void>;
+  /** Makes the content and length durable, but not the name. */
+  sync(): Promise<void>;
+  close(): Promise<void>;
+}
+
+export interface FileSystem {
+  list(folder: string): Promise<string[]>;
+  /** Also makes its parents. Returns the outermost folder that it made, if any. */
+  makeFolder(folder: string): Promise<string | undefined>;
+  /** Makes the names in a folder durable. */
+  syncFolder(folder: string): Promise<void>;
+  open(path: string, mode: 'read' | 'change' | 'create'): Promise<File>;
+  rename(from: string, to: string): Promise<void>;
+  remove(path: string): Promise<void>;
+  /** Takes a lock that ends with the process, or with `close`. Null if someone else has it. */
+  lock(path: string, shared: boolean): Promise<Pick<File, 'close'> | null>;
+}
+
+const OPEN_FLAGS = { read: 'r', change: 'r+', create: 'w+' } as const;
+/** The data is for the owner and its group. */
+const FILE_MODE = 0o660;
+
+export const DISK: FileSystem = {
+  list: (folder) => readdir(folder),
+  makeFolder: (folder) => mkdir(folder, { recursive: true }),
+  rename,
+  remove: unlink,
+
+  async syncFolder(folder) {
+    // Windows cannot open a folder, and journals names by itself.
+    if (process.platform === 'win32') return;
+    const handle = await open(folder, 'r');
+    await handle.sync().finally(() => handle.close());
+  },
+
+  async open(path, mode) {
+    const handle = await open(path, OPEN_FLAGS[mode], FILE_MODE);
+    return {
+      size: async () => (await handle.stat()).size,
+      read: async (into, position) => (await handle.read(into, 0, into.length, position)).bytesRead,
+      write: async (parts, position) => (await handle.writev(parts, position)).bytesWritten,
+      truncate: (length) => handle.truncate(length),
+      sync: () => handle.datasync(),
+      close: () => handle.close(),
+    };
+  },
+
+  async lock(path, shared) {
+    // Loaded only here, so that a server without a disk needs no native code.
+    const { tryLock } = createRequire(import.meta.url)('fs-native-extensions');
+    const handle = await open(path, shared ? 'r' : 'a', FILE_MODE);
+    if (tryLock(handle.fd, { shared })) return handle;
+    await handle.close();
+    return null;
+  },
+};
+
+/** Writes all of `parts`, going on after short writes. */
+export async function writeAll(file: File, parts: readonly Uint8Array[], position: number): Promise<void> {
+  for (let rest = parts.filter((part) => part.length > 0); rest.length > 0; ) {
+    let written = await file.write(rest, position);
+    position += written;
+    while (rest.length > 0 && written >= rest[0].length) written -= (rest.shift() as Uint8Array).length;
+    if (written > 0) rest = [rest[0].subarray(written), ...rest.slice(1)];
+  }
+}
+
+const CHUNK_BYTES = 2 ** 20;
+
+/** A file's content from `position` on. Each chunk is the caller's to keep. */
+export async function* chunksOf(file: File, position = 0): AsyncGenerator<Uint8Array> {
+  for (const size = await file.size(); position < size; ) {
+    const chunk = Buffer.allocUnsafe(Math.min(CHUNK_BYTES, size - position));
+    const length = await file.read(chunk, position);
+    if (length === 0) return;
+    position += length;
+    yield chunk.subarray(0, length);
+  }
+}
+
+export function isOutOfSpace(error: unknown): boolean {
+  return ['ENOSPC', 'EDQUOT', 'EFBIG'].includes((error as NodeJS.ErrnoException).code ?? '');
+}

@@ -1,0 +1,106 @@
+/** Appends frames to one segment. Only `sync` may overlap another call. */
+
+import { BtkvError } from '../../protocol/errors.js';
+import type { StoredFile } from './data-folder.js';
+import { chunksOf, type File, type FileSystem, isOutOfSpace, writeAll } from './file-system.js';
+import { encodeFrameHeader, FrameAt, type FrameType } from './format.js';
+import type { Tail } from './recovery.js';
+
+/** A small frame brings these along. Later frames then leave the file's length alone, which halves a sync. */
+const ZEROS = new Uint8Array(2 ** 18);
+const SMALL_FRAME_BYTES = 2 ** 14;
+
+export function diskFull(): BtkvError {
+  return new BtkvError('disk_full', 'the disk is full; writes resume when there is room');
+}
+
+export class SegmentWriter {
+  /** Its `bytes` is where the next frame goes. */
+  readonly segment: StoredFile;
+  readonly #file: File;
+  readonly #salt: number;
+  #synced: number;
+  /** The file's length, with the zeros. */
+  #length: number;
+  #syncing: Promise<void> = Promise.resolve();
+
+  private constructor(segment: StoredFile, file: File, salt: number) {
+    this.segment = segment;
+    this.#file = file;
+    this.#salt = salt;
+    this.#synced = segment.bytes;
+    this.#length = segment.bytes;
+  }
+
+  /** Opens a segment that is whole and synced. */
+  static async open(fs: FileSystem, segment: StoredFile, salt: number): Promise<SegmentWriter> {
+    return new SegmentWriter(segment, await fs.open(segment.path, 'change'), salt);
+  }
+
+  /** Opens the last segment after recovery: cuts off what was torn, and makes the rest durable. */
+  static async resume(fs: FileSystem, { segment, header, end, synced }: Tail): Promise<SegmentWriter> {
+    segment.bytes = end;
+    const writer = await SegmentWriter.open(fs, segment, header.salt);
+    const file = writer.#file;
+    await file.truncate(end);
+    // After a failed sync the kernel may still show pages that it will never write. Writing them again does.
+    let position = synced;
+    for await (const chunk of chunksOf(file, synced)) {
+      await writeAll(file, [chunk], position);
+      position += chunk.length;
+    }
+    await file.sync();
+    return writer;
+  }
+
+  get isSynced(): boolean {
+    return this.#synced === this.segment.bytes;
+  }
+
+  /** Throws `disk_full`, with the frame certainly not in the segment, when there is no room for it. */
+  async append(type: FrameType, revision: number, payload: Uint8Array): Promise<void> {
+    const start = this.segment.bytes;
+    const end = start + FrameAt.End + payload.length;
+    const frame = [
+      encodeFrameHeader(this.#salt, start, { type, revision, synced: this.#synced }, payload),
+      payload,
+    ];
+    const pads = end > this.#length && payload.length < SMALL_FRAME_BYTES;
+    if (pads && (await this.#write([...frame, ZEROS], start))) this.#length = end + ZEROS.length;
+    else if (await this.#write(frame, start)) this.#length = Math.max(this.#length, end);
+    else throw diskFull();
+    this.segment.bytes = end;
+  }
+
+  /** Syncs run one after another. Once one has failed they all do: a later success would prove nothing. */
+  sync(): Promise<void> {
+    this.#syncing = this.#syncing.then(async () => {
+      const end = this.segment.bytes;
+      await this.#file.sync();
+      this.#synced = end;
+    });
+    return this.#syncing;
+  }
+
+  /** Cuts off everything after the last frame, and syncs. */
+  async trim(): Promise<void> {
+    await this.#file.truncate(this.segment.bytes);
+    this.#length = this.segment.bytes;
+    await this.sync();
+  }
+
+  close(): Promise<void> {
+    return this.#syncing.finally(() => this.#file.close());
+  }
+
+  async #write(parts: Uint8Array[], start: number): Promise<boolean> {
+    try {
+      await writeAll(this.#file, parts, start);
+      return true;
+    } catch (error) {
+      if (!isOutOfSpace(error)) throw error;
+      await this.trim();
+      return false;
+    }
+  }
+}

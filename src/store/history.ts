@@ -1,0 +1,103 @@
+/**
+ * The effects of the latest commits, in memory, for whoever follows the store from a revision on.
+ * What `after` returns is borrowed until the next `add`.
+ */
+
+import { copyBytes, Slice, viewOf } from '../../protocol/slice.js';
+import { Effect, firstRevision, readEffect } from '../log/effects.js';
+
+interface Chunk {
+  readonly view: DataView;
+  length: number;
+  /** It holds the commits after the first revision, up to the second. */
+  after: number;
+  revision: number;
+}
+
+/** A follower's place. It keeps the history after it, up to the history's hard limit. */
+export interface Pin {
+  revision: number;
+}
+
+const MAX_CHUNK_BYTES = 2 ** 20;
+const MIN_CHUNKS = 16;
+
+export class History {
+  /** Every commit after `floor` is here, up to `revision`. */
+  floor = 0;
+  revision = 0;
+  keptBytes = 0;
+  /** All the bytes that were ever added. */
+  totalBytes = 0;
+  readonly pins = new Set<Pin>();
+  readonly #chunks: Chunk[] = [];
+  /** A dropped chunk's memory, for the next one. Leaving each to the collector would raise resident memory. */
+  #spare: DataView | null = null;
+  readonly #chunkBytes: number;
+  readonly #effect = new Effect();
+
+  /** It keeps at least `limitBytes` of effects, and for a pin at most `pinnedBytes` more. */
+  constructor(
+    readonly limitBytes: number,
+    readonly pinnedBytes: number,
+  ) {
+    this.#chunkBytes = Math.min(MAX_CHUNK_BYTES, Math.ceil(limitBytes / MIN_CHUNKS));
+  }
+
+  /** Adds whole commits that end at `revision`. After a gap, the history starts over with them. */
+  add(effects: Uint8Array, revision: number): void {
+    this.skipTo(firstRevision(effects) - 1);
+    let chunk = this.#chunks.at(-1);
+    if (chunk === undefined || chunk.length + effects.length > chunk.view.byteLength)
+      chunk = this.#addChunk(effects.length);
+    copyBytes(viewOf(effects), 0, chunk.view, chunk.length, effects.length);
+    chunk.length += effects.length;
+    chunk.revision = revision;
+    this.revision = revision;
+    this.keptBytes += effects.length;
+    this.totalBytes += effects.length;
+  }
+
+  /** Forgets everything, unless the history ends at `revision`. */
+  skipTo(revision: number): void {
+    if (revision === this.revision) return;
+    this.#chunks.length = 0;
+    this.keptBytes = 0;
+    this.floor = revision;
+    this.revision = revision;
+  }
+
+  /** Some whole commits that follow `revision`, which must be from `floor` to before the last. */
+  after(revision: number): { effects: Slice; revision: number } {
+    const chunk = this.#chunks.findLast(({ after }) => after <= revision) as Chunk;
+    let start = 0;
+    for (let end = readEffect(chunk.view, 0, this.#effect); this.#effect.version <= revision; ) {
+      start = end;
+      end = readEffect(chunk.view, start, this.#effect);
+    }
+    return { effects: new Slice().set(chunk.view, start, chunk.length - start), revision: chunk.revision };
+  }
+
+  #addChunk(leastBytes: number): Chunk {
+    this.#dropOld();
+    let view = this.#spare;
+    if (view !== null && view.byteLength >= leastBytes) this.#spare = null;
+    else view = viewOf(Buffer.allocUnsafeSlow(Math.max(leastBytes, this.#chunkBytes)));
+    const chunk = { view, length: 0, after: this.revision, revision: this.revision };
+    this.#chunks.push(chunk);
+    return chunk;
+  }
+
+  #dropOld(): void {
+    let pinned = Number.POSITIVE_INFINITY;
+    for (const pin of this.pins) if (pin.revision >= this.floor) pinned = Math.min(pinned, pin.revision);
+    while (this.#chunks.length > 0) {
+      const { view, length, revision } = this.#chunks[0];
+      if (this.keptBytes - length < this.limitBytes + (revision > pinned ? this.pinnedBytes : 0)) return;
+      this.#chunks.shift();
+      this.keptBytes -= length;
+      this.floor = revision;
+      if (view.byteLength <= 2 * MAX_CHUNK_BYTES) this.#spare = view;
+    }
+  }
+}

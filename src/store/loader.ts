@@ -1,0 +1,63 @@
+import type { Logger } from 'pino';
+import type { Replay } from '../log/commit-log.js';
+import { DataError } from '../log/format.js';
+import { Origin, type Replayed } from '../log/recovery.js';
+import type { History } from './history.js';
+import type { MemoryBudget } from './memory-budget.js';
+import type { Pipeline } from './pipeline.js';
+
+export interface LoadTarget {
+  readonly pipeline: Pipeline;
+  readonly history: History;
+  readonly budget: MemoryBudget;
+  readonly logger: Logger;
+  /** Told the share that is done. It throws when loading should end. */
+  onProgress(percent: number): void;
+}
+
+const REPORT_MS = 1000;
+
+/** Fills the trees and the history from a log, at the start. */
+export class Loader implements Replay {
+  readonly #target: LoadTarget;
+  #reportedAt = performance.now();
+  #percent = 0;
+
+  constructor(target: LoadTarget) {
+    this.#target = target;
+  }
+
+  async use({ bytes, revision, origin, progress }: Replayed): Promise<void> {
+    const { pipeline, history, budget } = this.#target;
+    this.#report(Math.floor(progress * 100));
+    if (origin !== Origin.Snapshot) history.add(bytes, revision);
+    if (origin === Origin.CoveredLog) return;
+    // The log may pass through a larger state than it ends in, so here only running out counts.
+    if (budget.isOverrun) throw this.#tooLarge(`after ${this.#percent}% of them`);
+    await pipeline.load(bytes, revision);
+  }
+
+  async finish(revision: number): Promise<void> {
+    const { pipeline, history, budget } = this.#target;
+    await pipeline.finishLoading(revision);
+    history.skipTo(revision);
+    if (budget.usedBytes > budget.limitBytes) throw this.#tooLarge('in all');
+  }
+
+  #report(percent: number): void {
+    if (percent === this.#percent) return;
+    this.#percent = percent;
+    this.#target.onProgress(percent);
+    if (performance.now() - this.#reportedAt < REPORT_MS) return;
+    this.#reportedAt = performance.now();
+    this.#target.logger.info({ percent }, 'recovering');
+  }
+
+  #tooLarge(when: string): DataError {
+    const { usedBytes, limitBytes } = this.#target.budget;
+    const mib = (bytes: number): string => `${Math.ceil(bytes / 2 ** 20)}mb`;
+    return new DataError(
+      `the stored entries do not fit --max-memory ${mib(limitBytes)}: they take ${mib(usedBytes)} ${when}`,
+    );
+  }
+}
