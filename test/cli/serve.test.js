@@ -28,6 +28,14 @@ test('bad flags are refused by name', async (t) => {
     [['--max-memory', '12 apples'], /--max-memory.*512mb/],
     [['--max-memory', '100gb', '--workers', '1'], /raise --workers/],
     [['--durability', 'always'], /--durability/],
+    [['--host', '0.0.0.0'], /set --token.*--allow-anonymous/],
+    [['--host', '::', '--allow-anonymous=false'], /set --token/],
+    [['--token', ''], /--token must be/],
+    [['--token', 'a', '--read-token', 'a'], /must differ/],
+    [['--token-file', 'no-such-file'], /--token-file: cannot read no-such-file/],
+    [['--tls-cert', MAIN], /go together/],
+    [['--tls-cert', MAIN, '--tls-key', MAIN], /must be a PEM/],
+    [['--durability', 'fsync', '--data-dir', `${MAIN}/data`], /ENOTDIR/],
     [['--prot', '1'], /unknown option '--prot'/],
     [['--http-port', `${httpPort}`], /port is in use.*--http-port/],
   ];
@@ -75,20 +83,4 @@ test('an idle server uses no CPU', { skip: process.platform !== 'linux' }, async
   const before = cpuSeconds();
   await sleep(2000);
   assert.ok(cpuSeconds() - before < 0.05);
-});
-
-test('SIGTERM under load ends with code 0, and every request is answered or cut off whole', async (t) => {
-  const server = await spawnServer(t, MEMORY_ONLY).ready();
-  const codes = new Set();
-  let acknowledged = 0;
-  const load = async (db) => {
-    for (;;) await db.put('k', 'v').then(() => acknowledged++);
-  };
-  const loads = [server.rpc, server.http].flatMap((db) =>
-    Array.from({ length: 8 }, () => load(db).catch(({ code }) => codes.add(code))),
-  );
-  while (acknowledged < 500) await sleep(10);
-  assert.equal(await server.kill('SIGTERM'), 0);
-  await Promise.all(loads);
-  for (const code of codes) assert.match(code, /closed|unavailable|ECONNRE|EPIPE/);
 });

@@ -1,0 +1,89 @@
+import assert from 'node:assert/strict';
+import { test } from 'node:test';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { temporaryFolder } from '../support/folders.js';
+import { allEntries } from '../support/pages.js';
+import { spawnServer } from '../support/process.js';
+import { Random, SEED } from '../support/random.js';
+
+const CRASHES = Number(process.env.CRASHES ?? 6);
+const CUT_OFF = /^(closed|ECONNRESET|ECONNREFUSED|EPIPE)$/;
+
+/** Owns some keys, and has one write in flight at a time. So a crash leaves one of two states. */
+class Writer {
+  acknowledged = new Map();
+  attempted = new Map();
+  count = 0;
+
+  constructor(prefix) {
+    this.prefix = prefix;
+    this.random = new Random(prefix);
+  }
+
+  /** Makes the same change to `state` and to the store. */
+  write(db, state) {
+    const { random } = this;
+    const key = `${this.prefix}${random.below(20)}`;
+    const value = `${this.count}`.padEnd(random.chance(0.05) ? 200_000 : random.below(300), '.');
+    if (random.chance(0.2)) return state.delete(key) ? db.delete(key) : db.get(key);
+    state.set(key, value);
+    return db.put(key, value);
+  }
+
+  async run(db) {
+    try {
+      for (; ; this.count++) {
+        this.attempted = new Map(this.acknowledged);
+        await this.write(db, this.attempted);
+        this.acknowledged = this.attempted;
+      }
+    } catch (error) {
+      assert.match(error.code, CUT_OFF);
+    }
+  }
+
+  verify(entries) {
+    const found = new Map(entries.filter(([key]) => key.startsWith(this.prefix)));
+    const isSame = (state) =>
+      state.size === found.size && [...state].every(([key, value]) => found.get(key) === value);
+    assert.ok(isSame(this.acknowledged) || isSame(this.attempted), `the keys under ${this.prefix}`);
+    this.acknowledged = found;
+    this.attempted = found;
+    return found.size;
+  }
+}
+
+test(`${CRASHES} SIGKILLs under load lose no acknowledged write, and invent none (seed ${SEED})`, async (t) => {
+  const random = new Random('crash');
+  const folder = temporaryFolder();
+  const writers = Array.from({ length: 24 }, (_, i) => new Writer(`writer ${i}/`));
+  const total = () => writers.reduce((sum, { count }) => sum + count, 0);
+  for (let crash = 0; ; crash++) {
+    const args = [
+      '--data-dir',
+      folder,
+      '--workers',
+      `${1 + random.below(3)}`,
+      '--durability',
+      random.pick(['fsync', 'fsync', 'interval']),
+    ];
+    if (crash % 5 === 4) await (await spawnServer(t, args).ready(/^listening$/)).kill();
+    const server = await spawnServer(t, args).ready();
+    const entries = (await allEntries(server.rpc)).map(({ key, value }) => [`${key}`, value]);
+    assert.equal(
+      writers.reduce((sum, writer) => sum + writer.verify(entries), 0),
+      entries.length,
+    );
+    if (crash === CRASHES) break;
+
+    const before = total();
+    const running = writers.map((writer, i) => writer.run(i % 3 === 0 ? server.http : server.rpc));
+    while (total() < before + 50) await sleep(5);
+    await sleep(random.below(300));
+    if (random.chance(0.5)) server.http.json('POST', '/v1/snapshot').catch(() => {});
+    await sleep(random.below(60));
+    await server.kill();
+    await Promise.all(running);
+  }
+  t.diagnostic(`${total()} acknowledged operations`);
+});
