@@ -1,60 +1,45 @@
-/** btkv beside Redis, on the same data, in alternating runs. docs/performance.md has the method. */
+/** `npm run bench`: btkv beside its peers, on the same data. docs/performance.md has the method. */
 
-import { BtkvDialect } from './btkv-dialect.js';
-import { Dataset } from './dataset.js';
-import { type Dialect, Op } from './dialect.js';
-import { generate, type Work } from './generator.js';
-import { type Peer, startBtkv, startRedis } from './peer.js';
-import { RedisDialect } from './redis-dialect.js';
-import { Fill, Uniform } from './works.js';
+import { wholeNumber } from '../src/cli/flags.js';
+import { Lab, type Settings } from './lab.js';
+import { benchCommand, type CommonFlags, select } from './options.js';
+import { redraw, save } from './report/docs.js';
+import { conditions, judge, type Result } from './report/result.js';
+import { plainTable, rowCells, verdictLine, whole } from './report/tables.js';
+import { SCENARIOS } from './scenarios/all.js';
 
-const ENTRIES = 1_000_000;
-const RUNS = 5;
-const RUN_SECONDS = 2;
-const FILL_SECONDS = 120;
+const command = benchCommand('bench', 5, 1)
+  .option('--entries <count>', 'entries in a server', wholeNumber(1000, 20_000_000), 1_000_000)
+  .option('--rate <count>', 'requests a second, where the rate is fixed', wholeNumber(100, 1_000_000), 10_000)
+  .parse();
+const flags = command.opts<CommonFlags & Settings>();
+const lab = new Lab(flags);
+const names = SCENARIOS.map(({ name }) => name);
+const settings = `${whole(flags.entries)} entries, ${flags.runs} × ${flags.seconds} s, fixed rate ${whole(flags.rate)}/s`;
+const failed: string[] = [];
 
-type Target = readonly [Peer, Dialect];
-
-async function rate([peer, dialect]: Target, work: Work, limit: number): Promise<number> {
-  const { operations, seconds } = await generate({
-    port: peer.port,
-    dialect,
-    work,
-    connections: 16,
-    depth: 64,
-    seconds: limit,
-  });
-  return operations / seconds;
-}
-
-function median(values: number[]): number {
-  return values.toSorted((a, b) => a - b)[values.length >> 1];
-}
-
-async function compare(name: string, op: Op, targets: readonly Target[]): Promise<void> {
-  const rates: number[][] = targets.map(() => []);
-  for (let run = 0; run < RUNS; run++) {
-    for (const [i, target] of targets.entries())
-      rates[i].push(await rate(target, new Uniform(op, ENTRIES), RUN_SECONDS));
+for (const { name, about, unit, goals, run } of select(command, SCENARIOS)) {
+  console.log(`\n${name}: ${about}`);
+  const start = performance.now();
+  try {
+    const rows = await run(lab);
+    const verdicts = goals.map((goal) => judge(goal, rows, unit));
+    const result: Result = { name, about, unit, rows, verdicts, ...conditions(settings, lab.versions) };
+    console.log(plainTable(rowCells(result)));
+    for (const line of [...lab.missing, ...verdicts.map(verdictLine)]) console.log(`  ${line}`);
+    if (flags.save) save('server', result, names);
+    await lab.endScenario();
+    console.log(`  took ${Math.round((performance.now() - start) / 1000)} s`);
+  } catch (error) {
+    console.error(`  FAILED: ${(error as Error).message}`);
+    failed.push(name);
+    // A shared server may now hold other data than the next scenario expects.
+    await lab.clear();
   }
-  const [ours, theirs] = rates.map(median);
-  console.log(
-    `${name}: btkv ${Math.round(ours)}/s, Redis ${Math.round(theirs)}/s, ${(ours / theirs).toFixed(2)} ×`,
-  );
 }
-
-const data = new Dataset(ENTRIES);
-const redis = await startRedis();
-const btkv: Target = [await startBtkv(), new BtkvDialect(data)];
-const strings: Target = [redis, new RedisDialect(data, false)];
-const sortedSet: Target = [redis, new RedisDialect(data, true)];
-for (const target of [btkv, strings, sortedSet]) await rate(target, new Fill(0, ENTRIES), FILL_SECONDS);
-
-await compare('get', Op.Get, [btkv, strings]);
-await compare('put', Op.Put, [btkv, strings]);
-await compare('next', Op.Next, [btkv, sortedSet]);
-
-const before = btkv[0].residentBytes;
-await rate(btkv, new Fill(ENTRIES, 2 * ENTRIES), FILL_SECONDS);
-console.log(`memory: ${Math.round((btkv[0].residentBytes - before) / ENTRIES)} bytes for each further entry`);
-await Promise.all([btkv[0].stop(), redis.stop()]);
+await lab.clear();
+if (flags.save || flags.redraw) redraw();
+if (failed.length > 0) {
+  console.error(`\nfailed: ${failed.join(' ')}`);
+  process.exitCode = 1;
+}

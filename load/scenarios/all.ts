@@ -1,0 +1,23 @@
+import { CORE } from './core.js';
+import { FEATURES } from './features.js';
+import { GENERATORS } from './generator.js';
+import { HTTP } from './http.js';
+import { LATENCIES } from './latency.js';
+import { MEMORY } from './memory.js';
+import { RESTARTS } from './restart.js';
+import { SCALE } from './scale.js';
+import type { Scenario } from './scenario.js';
+import { VARIANTS } from './variants.js';
+
+/** In the order in which they run and are reported. */
+export const SCENARIOS: readonly Scenario[] = [
+  ...CORE,
+  HTTP,
+  MEMORY,
+  ...GENERATORS,
+  ...FEATURES,
+  ...LATENCIES,
+  ...RESTARTS,
+  ...VARIANTS,
+  ...SCALE,
+];

@@ -1,0 +1,106 @@
+/** Throughput of several contenders, in alternating runs. */
+
+import { uniform } from '../generator/keys.js';
+import { closedLoop, type Outcome, type Shape } from '../generator/loops.js';
+import type { Work } from '../generator/work.js';
+import { Repeat } from '../generator/works.js';
+import { type Lab, type Loaded, PIPELINED, type Setup } from '../lab.js';
+import type { Goal, Row } from '../report/result.js';
+import type { Server, SocketProduct } from '../servers/server.js';
+import { alternate, Histogram, sum, summarize } from '../statistics.js';
+import type { Op } from '../wire/dialect.js';
+import type { Scenario } from './scenario.js';
+
+export interface Contender {
+  readonly name: string;
+  readonly server: Server;
+  run(seconds: number): Promise<Outcome>;
+}
+
+interface Sample extends Outcome {
+  readonly serverSeconds: number;
+}
+
+const WARM_UP_SECONDS = 0.5;
+
+/** The server's CPU time includes the background work that the run left behind. */
+async function sample({ name, server, run }: Contender, seconds: number): Promise<Sample> {
+  const before = server.child.cpuSeconds;
+  const outcome = await run(seconds).catch((cause: Error) => {
+    const output = server.child.isRunning ? '' : `\nIt has exited: ${server.child.output}`;
+    throw new Error(`${name}: ${cause.message}${output}`, { cause });
+  });
+  await server.settle();
+  return { ...outcome, serverSeconds: server.child.cpuSeconds - before };
+}
+
+function toRow(name: string, samples: readonly Sample[]): Row {
+  const total = (field: Exclude<keyof Sample, 'latency'>): number => sum(samples.map((one) => one[field]));
+  const latency = Histogram.merge(samples.map((one) => one.latency));
+  return {
+    name,
+    ...summarize(samples.map(({ operations, seconds }) => operations / seconds)),
+    p50Ms: latency.percentile(50),
+    p99Ms: latency.percentile(99),
+    serverCpuUs: (total('serverSeconds') / total('operations')) * 1e6,
+    generatorCpuUs: (total('generatorSeconds') / total('operations')) * 1e6,
+    generatorBusy: total('generatorSeconds') / total('seconds'),
+  };
+}
+
+export async function race({ settings }: Lab, contenders: readonly Contender[]): Promise<Row[]> {
+  for (const contender of contenders) await sample(contender, Math.min(WARM_UP_SECONDS, settings.seconds));
+  const samples = await alternate(contenders, settings.runs, (one) => sample(one, settings.seconds));
+  return contenders.map(({ name }, i) => toRow(name, samples[i]));
+}
+
+export function onSocket(name: string, loaded: Loaded, work: Work, shape = PIPELINED): Contender {
+  return { name, server: loaded.server, run: (seconds) => closedLoop(loaded, work, shape, seconds) };
+}
+
+/** One operation on evenly drawn keys. */
+export function random(op: Op, span = 1): (count: number) => Work {
+  return (count) => new Repeat(op, count, uniform(count), span);
+}
+
+export interface Comparison {
+  readonly name: string;
+  readonly about: string;
+  readonly products: readonly SocketProduct[];
+  readonly setup?: (entries: number) => Setup;
+  /** Makes each product's work, from the number of entries that it holds. */
+  readonly work: (count: number) => Work;
+  readonly shape?: Shape;
+  /** By default, the first product is set against each of the others, with no target. */
+  readonly goals?: readonly Goal[];
+}
+
+/** The same work on the same data, on each product's socket. */
+export function compare({ name, about, products, setup, work, shape, goals }: Comparison): Scenario {
+  return {
+    name,
+    about,
+    unit: 'ops/s',
+    goals: goals ?? products.slice(1).map((peer) => ({ of: products[0].name, to: [peer.name] })),
+    async run(lab) {
+      const contenders = await lab.available(products, async (product) => {
+        const loaded = await lab.load(product, setup?.(lab.settings.entries));
+        return onSocket(product.name, loaded, work(loaded.count), shape);
+      });
+      return race(lab, contenders);
+    },
+  };
+}
+
+/** btkv against one peer. */
+export function versus({ name }: { name: string }, reach?: number, aim?: number): Goal {
+  return { of: 'btkv', to: [name], reach, aim };
+}
+
+/**
+ * Without pipelining, a generator makes as many system calls as the server, and so can level the rates. This
+ * gives the goal, and the same goal by the server's CPU time, which shows the gap.
+ */
+export function alsoByCpu(goal: Goal): Goal[] {
+  return [goal, { ...goal, byCpu: true }];
+}
