@@ -25,7 +25,7 @@ for (const { name, about, unit, goals, run } of select(command, SCENARIOS)) {
     const rows = await run(lab);
     const verdicts = goals.map((goal) => judge(goal, rows, unit));
     const result: Result = { name, about, unit, rows, verdicts, ...conditions(settings, lab.versions) };
-    console.log(plainTable(rowCells(result)));
+    if (rows.length > 0) console.log(plainTable(rowCells(result)));
     for (const line of [...lab.missing, ...verdicts.map(verdictLine)]) console.log(`  ${line}`);
     if (flags.save) save('server', result, names);
     await lab.endScenario();

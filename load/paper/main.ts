@@ -65,7 +65,7 @@ async function measure(experiment: Experiment, entrants: readonly (Entrant & Bui
       // First alone, which leaves the compilers a core. Then with every thread that will be used.
       await harness.run(1, WARM_UP_SECONDS);
       const most = Math.max(...counts);
-      if (most > 1) await harness.run(most, 2 * WARM_UP_SECONDS);
+      if (most > 1) await harness.run(most, WARM_UP_SECONDS);
       cells.push(...counts.map((threads) => ({ harness, threads })));
     }
     const trials = await alternate(cells, flags.runs, ({ harness, threads }) =>

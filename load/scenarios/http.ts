@@ -8,6 +8,9 @@ import { answersOk, type Place, type Product, type Server } from '../servers/ser
 import { alsoByCpu, type Contender, race, versus } from './race.js';
 import type { Scenario } from './scenario.js';
 
+/** At these rates, V8 takes longer to see enough requests to compile their path. */
+const WARM_UP_SECONDS = 2;
+
 const EMPTY_ROUTE: Product = {
   name: 'empty Fastify route',
   command: ({ httpPort }) => ({
@@ -48,6 +51,6 @@ export const HTTP: Scenario = {
     });
     const values = keyGets(btkv.place, (index) => DATA.valueText(index));
     const nothing = keyGets(empty.place, () => '');
-    return race(lab, [contender(btkv, values), contender(empty, nothing), ...etcd]);
+    return race(lab, [contender(btkv, values), contender(empty, nothing), ...etcd], WARM_UP_SECONDS);
   },
 };

@@ -48,8 +48,12 @@ function toRow(name: string, samples: readonly Sample[]): Row {
   };
 }
 
-export async function race({ settings }: Lab, contenders: readonly Contender[]): Promise<Row[]> {
-  for (const contender of contenders) await sample(contender, Math.min(WARM_UP_SECONDS, settings.seconds));
+export async function race(
+  { settings }: Lab,
+  contenders: readonly Contender[],
+  warmUpSeconds = WARM_UP_SECONDS,
+): Promise<Row[]> {
+  for (const contender of contenders) await sample(contender, warmUpSeconds);
   const samples = await alternate(contenders, settings.runs, (one) => sample(one, settings.seconds));
   return contenders.map(({ name }, i) => toRow(name, samples[i]));
 }
