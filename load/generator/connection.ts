@@ -56,7 +56,8 @@ export class Connection {
   readonly #socket: Socket;
   readonly #run: Run;
   readonly #id: number;
-  readonly #requests: Request[];
+  /** Made as their slots are first used: collecting a large, young table would stall the start of a run. */
+  readonly #requests: Request[] = [];
   /** When each slot's request was due, or 0 while the slot is free. */
   readonly #dueAt: Float64Array;
   readonly #reply = new Reply();
@@ -67,7 +68,6 @@ export class Connection {
   constructor(run: Run, id: number) {
     this.#run = run;
     this.#id = id;
-    this.#requests = Array.from({ length: run.depth }, () => new Request());
     this.#dueAt = new Float64Array(run.depth);
     this.#greetingLeft = run.endpoint.dialect.greetingBytes;
     const onread = {
@@ -84,6 +84,7 @@ export class Connection {
   /** Queues the work's next request. Its latency counts from `dueAt`. */
   send(slot: number, dueAt: number): void {
     const { work, templates, connections } = this.#run;
+    this.#requests[slot] ??= new Request();
     const request = this.#requests[slot];
     if (this.#dueAt[slot] !== 0) throw new Error(`the server fell ${this.#run.depth} requests behind`);
     if (!work.next(request, this.#id, connections)) return;

@@ -1,6 +1,6 @@
 /** The two ways to drive a server: as fast as it answers, or at a fixed rate whether it answers or not. */
 
-import { setImmediate as nextTurn } from 'node:timers/promises';
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import { Histogram, sum } from '../statistics.js';
 import { Connection, type Endpoint, Run } from './connection.js';
 import type { Work } from './work.js';
@@ -27,6 +27,8 @@ export interface Shape {
 const OVERTIME_MS = 30_000;
 /** Few enough for any server's listen backlog. */
 const CONNECTS_AT_ONCE = 100;
+/** The kernel completes a connection before the server takes it. That wait is no part of a request. */
+const ACCEPT_MS = 20;
 const OPEN_SHAPE: Shape = { connections: 16, depth: 8192 };
 /** Timers are up to a millisecond late, which would hide the server's latency. So the open loop naps and polls. */
 const NAP_MS = 0.02;
@@ -60,6 +62,7 @@ async function conduct(
       const count = connections.push(connection);
       if (count % CONNECTS_AT_ONCE === 0 || count === run.connections) {
         await Promise.all(connections.map(({ connected }) => connected));
+        await sleep(ACCEPT_MS);
       }
     }
     const elapsed = stopwatch();
