@@ -21,6 +21,7 @@ const enum Layout {
   SlotAt = 3,
   ErrorAt = 5,
   ResultAt = 6,
+  UsualTailBytes = 6,
   /** The first letters of the field `count`. */
   Count = 0x636f756e,
 }
@@ -77,6 +78,11 @@ export class BtkvDialect implements Dialect {
 
   #entry(view: DataView, at: number, end: number, reply: Reply): number {
     const version = readPair(this.#data, view, at + 1, end, reply);
+    if (version === PARTIAL) return PARTIAL;
+    // The usual tail, a 32-bit version and no expiry, is passed without tables.
+    const after = version + Layout.UsualTailBytes;
+    if (after <= end && view.getUint8(version) === Marker.Uint32 && view.getUint8(after - 1) === Marker.Nil)
+      return after;
     return afterScalar(view, afterScalar(view, version, end), end);
   }
 

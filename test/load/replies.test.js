@@ -25,7 +25,8 @@ function iproto(status, body) {
 const PEERS = {
   btkv: {
     dialect: new BtkvDialect(data),
-    page: (list) => btkv(null, { entries: list.map((one) => [...one, 300, null]), cursor: 'c', revision: 9 }),
+    page: (list) =>
+      btkv(null, { entries: list.map((one, i) => [...one, 300 ** (i + 1), null]), cursor: 'c', revision: 9 }),
     error: btkv({ code: 'memory_full' }, null),
   },
   Tarantool: {
