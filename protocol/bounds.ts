@@ -15,6 +15,11 @@ export interface Interval {
 
 const EMPTY = new Uint8Array(0);
 export const EVERYTHING: Interval = { lower: EMPTY, upper: null };
+export const NOTHING: Interval = { lower: EMPTY, upper: EMPTY };
+
+export function isEmpty({ lower, upper }: Interval): boolean {
+  return upper !== null && Buffer.compare(lower, upper) >= 0;
+}
 
 /** The smallest byte string above `key`. */
 export function justAfter(key: Uint8Array): Uint8Array {
@@ -41,6 +46,26 @@ export function toInterval({ gt, gte, lt, lte, prefix }: Bounds): Interval {
   let interval: Interval = { lower: gte ?? EMPTY, upper: lt ?? null };
   if (gt || lte) interval = narrow(interval, gt ? justAfter(gt) : null, lte ? justAfter(lte) : null);
   return prefix ? narrow(interval, prefix, prefixEnd(prefix)) : interval;
+}
+
+/** The part of `interval` that a scan has yet to read once it is at `key`. */
+export function beyond(interval: Interval, key: Uint8Array, reverse: boolean, inclusive: boolean): Interval {
+  const edge = reverse === inclusive ? justAfter(key) : key;
+  return reverse ? narrow(interval, null, edge) : narrow(interval, edge, null);
+}
+
+/** The part of `interval` that a scan has read once it has read `key`. */
+export function upTo(interval: Interval, key: Uint8Array, reverse: boolean): Interval {
+  return beyond(interval, key, !reverse, true);
+}
+
+/** The plainest bounds that mean `interval`. */
+export function toBounds({ lower, upper }: Interval): Bounds {
+  if (lower.length > 0 && sameInterval({ lower, upper }, { lower, upper: prefixEnd(lower) }))
+    return { prefix: lower };
+  const from = lower.length === 0 ? {} : lower.at(-1) === 0 ? { gt: lower.subarray(0, -1) } : { gte: lower };
+  const to = upper === null ? {} : upper.at(-1) === 0 ? { lte: upper.subarray(0, -1) } : { lt: upper };
+  return { ...from, ...to };
 }
 
 export function hasBounds({ gt, gte, lt, lte, prefix }: Bounds): boolean {

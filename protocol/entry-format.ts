@@ -1,22 +1,51 @@
+import type { Bounds } from './bounds.js';
 import type { ByteWriter } from './byte-writer.js';
 import type { Entry } from './entry.js';
+import type { Slice } from './slice.js';
+
+/** How an entry's value is given. */
+export const enum Values {
+  /** In the protocol's own terms. */
+  Converted,
+  None,
+  /** As the stored bytes, with the name of their kind. */
+  Raw,
+}
 
 /** What a page says besides its entries. */
 export interface PageInfo {
-  readonly count: number;
+  readonly entries: number;
   readonly cursor: string | null;
   readonly revision: number;
+  /** Only with a delimiter. */
+  readonly prefixes?: readonly Uint8Array[];
+  /** Only when it was asked for. */
+  readonly fingerprint?: string;
 }
 
-/**
- * One way to write entries. It may be handed garbage by a speculative read: then it may throw or write
- * nonsense, but must end.
- */
-export interface EntryFormat {
-  entry(out: ByteWriter, entry: Entry, keysOnly: boolean): void;
+/** Like every format, it may be handed garbage by a speculative read. It may then throw, but must end. */
+export interface EntryWriter {
+  entry(out: ByteWriter, entry: Entry, values: Values): void;
+}
+
+export interface PageFormat {
   /** Writes what comes before a page's entries. What it returns is handed to `endPage`. */
   beginPage(out: ByteWriter): number;
   /** Writes an entry as the page's `index`th. */
-  pageEntry(out: ByteWriter, entry: Entry, keysOnly: boolean, index: number): void;
+  pageEntry(out: ByteWriter, entry: Entry, values: Values, index: number): void;
+  /** For a format that has prefixes among the entries, and not after them. */
+  pagePrefix?(out: ByteWriter, prefix: Uint8Array): void;
   endPage(out: ByteWriter, begun: number, page: PageInfo): void;
+}
+
+/** The parts of the results of a multi-get, a transaction or a watch. */
+export interface ResultFormat extends EntryWriter {
+  scalar(out: ByteWriter, value: number | bigint | boolean | null): void;
+  beginList(out: ByteWriter, length: number): void;
+  /** Comes before each item of a list. */
+  beginItem(out: ByteWriter, index: number): void;
+  endList(out: ByteWriter): void;
+  putEvent(out: ByteWriter, entry: Entry): void;
+  keyEvent(out: ByteWriter, type: 'delete' | 'expire', key: Slice): void;
+  rangeEvent(out: ByteWriter, range: Bounds): void;
 }

@@ -11,6 +11,9 @@ export const enum Kind {
   MsgpackBody = 4,
 }
 
+/** The name of each kind, as raw entries give it. */
+export const KIND_NAMES = ['bytes', 'text', 'json', 'msgpack', 'msgpack-body'] as const;
+
 /** The `expiresAt` of an entry that never expires. */
 export const NEVER = Number.POSITIVE_INFINITY;
 

@@ -6,6 +6,8 @@ export const LIMITS = {
   valueBytes: 8 * 2 ** 20,
   /** A request is buffered whole before it runs. */
   requestBytes: 32 * 2 ** 20,
+  /** The results of a multi-get or a transaction, which are built whole before they are sent. */
+  replyBytes: 64 * 2 ** 20,
   /** Levels of arrays and maps in a value. Converting one recurses this deep. */
   nestingLevels: 256,
   /** Operations and checks in a transaction, or keys in a multi-get. Each runs without a pause. */
@@ -14,6 +16,7 @@ export const LIMITS = {
   pageEntries: 10_000,
   /** Keys and values in a page, unless it has only one entry. */
   pageBytes: 8 * 2 ** 20,
+  watchesPerSocket: 10_000,
   /** 100 years. */
   ttlMs: 36_525 * 86_400_000,
 } as const;

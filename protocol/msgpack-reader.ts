@@ -2,15 +2,12 @@ import { Kind } from './entry.js';
 import { badRequest, tooLarge } from './errors.js';
 import { LIMITS } from './limits.js';
 import { headerBytes, Marker, sizeAt, Type, typeOf } from './msgpack-format.js';
-import type { Source, Value } from './schema.js';
+import { narrowed, type Source, type Value } from './schema.js';
 import { Slice } from './slice.js';
-
-function narrowed(integer: bigint): number | bigint {
-  return Number.isSafeInteger(Number(integer)) ? Number(integer) : integer;
-}
 
 /** Reads MessagePack in place. The slices it fills borrow from its input. */
 export class MsgpackReader implements Source {
+  readonly spellsBase64 = false;
   view = new Slice().view;
   at = 0;
   end = 0;

@@ -1,10 +1,11 @@
-/** What requests may say, as data. One description drives the parsing on both protocols. */
+/** What requests may say, as data. One description drives the parsing on both protocols, and the OpenAPI document. */
 
-import type { Kind } from './entry.js';
-import { badRequest, quote } from './errors.js';
-import type { Slice } from './slice.js';
+import { Kind } from './entry.js';
+import { badRequest, quote, tooLarge } from './errors.js';
+import { LIMITS } from './limits.js';
+import { Slice } from './slice.js';
 
-/** A value to store. Its bytes borrow from the request. */
+/** A value to store. Its bytes may borrow from the request. */
 export interface Value {
   readonly bytes: Slice;
   readonly kind: Kind;
@@ -16,55 +17,127 @@ interface Scalars {
   boolean: boolean;
   /** From 0 to 2^53 - 1. */
   natural: number;
+  /** From -2^63 to 2^63 - 1. It is a bigint only where a number would not be exact. */
+  int64: number | bigint;
+  value: Value;
 }
 
-export interface Field {
-  readonly type: keyof Scalars;
-  /** What it means, for the API's reference. */
-  readonly about: string;
-}
+export type Shape =
+  | { readonly type: keyof Scalars }
+  | { readonly type: 'map'; readonly fields: Fields }
+  | { readonly type: 'list'; readonly item: Shape };
 
+/** `about` says what it means, for the API's reference. */
+export type Field = Shape & { readonly about: string };
 export type Fields = Readonly<Record<string, Field>>;
-export type Parsed<F extends Fields> = { -readonly [Name in keyof F]?: Scalars[F[Name]['type']] };
+
+type ValueOf<S extends Shape> = S extends { fields: infer F extends Fields }
+  ? Parsed<F>
+  : S extends { item: infer Item extends Shape }
+    ? ValueOf<Item>[]
+    : Scalars[S['type'] & keyof Scalars];
+export type Parsed<F extends Fields> = { -readonly [Name in keyof F]?: ValueOf<F[Name]> };
 
 /** A request's encoding. Each method reads the next value, and refuses another type by `name`. */
 export interface Source {
+  /** Whether it has no type for bytes, so that `keyBase64` may stand for `key`, and so on. */
+  readonly spellsBase64: boolean;
   /** Moves past the next value if it is null. */
   takeNull(): boolean;
   readBytes(name: string): Uint8Array;
   readString(name: string): string;
   readBoolean(name: string): boolean;
   readNumber(name: string): number | bigint;
+  readValue(name: string): Value;
+  readList(name: string, readItem: () => void): void;
   /** Calls `readField` for each name, which must read that name's value. */
   readMap(name: string, readField: (field: string) => void): void;
 }
 
-function readField(source: Source, name: string, field: Field): unknown {
-  switch (field.type) {
+export const BASE64 = 'Base64';
+
+/** A number where that is exact. */
+export function narrowed(integer: bigint): number | bigint {
+  return Number.isSafeInteger(Number(integer)) ? Number(integer) : integer;
+}
+
+export function isInt64(number: number | bigint): boolean {
+  return typeof number === 'bigint' ? BigInt.asIntN(64, number) === number : Number.isSafeInteger(number);
+}
+
+export function readInt64(source: Source, name: string): number | bigint {
+  const number = source.readNumber(name);
+  if (isInt64(number)) return number;
+  throw badRequest(`${name} must be a whole number of 64 bits, and beyond 2^53 not a float`);
+}
+
+/** Node would decode bad base64 without complaint. */
+export function decodeBase64(text: string, name: string): Buffer {
+  const bytes = Buffer.from(text, 'base64');
+  const canonical = bytes.toString('base64url');
+  if (
+    canonical ===
+    text
+      .replace(/={1,2}$/, '')
+      .replaceAll('+', '-')
+      .replaceAll('/', '_')
+  )
+    return bytes;
+  throw badRequest(`${name} is not valid base64`);
+}
+
+export function holdsBytes(shape: Shape): boolean {
+  return shape.type === 'list' ? holdsBytes(shape.item) : shape.type === 'bytes' || shape.type === 'value';
+}
+
+export function readShape<S extends Shape>(source: Source, name: string, shape: S): ValueOf<S> {
+  return read(source, name, shape, false) as ValueOf<S>;
+}
+
+function read(source: Source, name: string, shape: Shape, isBase64: boolean): unknown {
+  switch (shape.type) {
     case 'bytes':
-      return source.readBytes(name);
+      return isBase64 ? decodeBase64(source.readString(name), name) : source.readBytes(name);
+    case 'value':
+      if (!isBase64) return source.readValue(name);
+      return { bytes: Slice.of(decodeBase64(source.readString(name), name)), kind: Kind.Bytes };
     case 'string':
       return source.readString(name);
     case 'boolean':
       return source.readBoolean(name);
+    case 'int64':
+      return readInt64(source, name);
     case 'natural': {
       const number = source.readNumber(name);
       if (Number.isSafeInteger(number) && number >= 0) return number;
       throw badRequest(`${name} must be a whole number from 0 to 2^53 - 1`);
     }
+    case 'map':
+      return readFields(source, name, shape.fields);
+    case 'list': {
+      const items: unknown[] = [];
+      source.readList(name, () => {
+        if (items.length === LIMITS.batchItems) throw tooLarge(name, LIMITS.batchItems, 'items');
+        items.push(read(source, `${name}[${items.length}]`, shape.item, isBase64));
+      });
+      return items;
+    }
   }
 }
 
-/** Reads a map of `fields`. A null counts as left out. An unknown or repeated name is refused. */
+/** Reads a map of `fields`. A null counts as left out, unless it is a value. An unknown or repeated name is refused. */
 export function readFields<F extends Fields>(source: Source, what: string, fields: F): Parsed<F> {
   const parsed: Record<string, unknown> = {};
-  source.readMap(what, (name) => {
-    if (!Object.hasOwn(fields, name)) {
+  source.readMap(what, (spelled) => {
+    const isBase64 = source.spellsBase64 && spelled.endsWith(BASE64);
+    const name = isBase64 ? spelled.slice(0, -BASE64.length) : spelled;
+    if (!Object.hasOwn(fields, name) || (isBase64 && !holdsBytes(fields[name]))) {
       const known = Object.keys(fields).join(', ') || 'none';
-      throw badRequest(`unknown name ${quote(name)} in ${what}; the known ones are: ${known}`);
+      throw badRequest(`unknown name ${quote(spelled)} in ${what}; the known ones are: ${known}`);
     }
     if (Object.hasOwn(parsed, name)) throw badRequest(`${quote(name)} is repeated in ${what}`);
-    parsed[name] = source.takeNull() ? undefined : readField(source, name, fields[name]);
+    const isLeftOut = fields[name].type !== 'value' && source.takeNull();
+    parsed[name] = isLeftOut ? undefined : read(source, spelled, fields[name], isBase64);
   });
   return parsed as Parsed<F>;
 }

@@ -8,7 +8,7 @@ import { largestLimit } from '../store/memory-budget.js';
 import { MAX_WORKERS } from '../store/tuning.js';
 import { byteSize, dataDirFlag, flag, switchFlag, wholeNumber } from './flags.js';
 import { LOG_LEVELS } from './logger.js';
-import { defaultsFor, inspectMachine } from './machine.js';
+import { defaultsFor, inspectMachine, mostConnections } from './machine.js';
 import { readFlagFile, resolveToken } from './secrets.js';
 import { UserError } from './user-error.js';
 
@@ -134,8 +134,9 @@ export function toConfig(flags: ServeFlags): Config {
       `others can reach --host ${flags.host}: set --token (BTKV_TOKEN), or --allow-anonymous to let them all in`,
     );
   }
+  const machine = inspectMachine();
   const config = {
-    ...defaultsFor(inspectMachine(), flags.workers),
+    ...defaultsFor(machine, flags.workers),
     ...flags,
     token,
     readToken,
@@ -147,5 +148,8 @@ export function toConfig(flags: ServeFlags): Config {
       `each worker holds at most ${largestLimit(1) / 2 ** 30}gb: lower --max-memory or raise --workers`,
     );
   }
+  const most = mostConnections(machine, config.workers);
+  if (config.maxConnections > most)
+    throw new UserError(`the limit on open files (ulimit -n) allows --max-connections ${most} at most`);
   return config;
 }

@@ -10,6 +10,7 @@ import type { Sizes } from './config.js';
 export interface Machine {
   readonly cpus: number;
   readonly memoryBytes: number;
+  readonly openFiles: number;
 }
 
 const MIB = 2 ** 20;
@@ -61,7 +62,13 @@ export function inspectMachine(root = '/'): Machine {
   return {
     cpus: smallest([availableParallelism(), ...quotas]),
     memoryBytes: smallest([totalmem(), ...memories]),
+    openFiles: smallest([Number(/^Max open files +(\d+)/m.exec(read(join(root, 'proc/self/limits')))?.[1])]),
   };
+}
+
+/** The log must always be able to open a file, so connections leave some descriptors to it, Node and the workers. */
+export function mostConnections({ openFiles }: Machine, workers: number): number {
+  return Math.max(openFiles - 96 - 8 * workers, 1);
 }
 
 function clamp(value: number, least: number, most: number): number {
@@ -70,10 +77,10 @@ function clamp(value: number, least: number, most: number): number {
 
 /** One CPU is left to the main thread. */
 export function defaultsFor(
-  { cpus, memoryBytes }: Machine,
-  workers = clamp(cpus - 1, 1, MAX_DEFAULT_WORKERS),
+  machine: Machine,
+  workers = clamp(machine.cpus - 1, 1, MAX_DEFAULT_WORKERS),
 ): Sizes {
-  const spareMib = (memoryBytes - BASE_BYTES) / MIB;
+  const spareMib = (machine.memoryBytes - BASE_BYTES) / MIB;
   return {
     workers,
     maxMemory: Math.min(
@@ -81,7 +88,10 @@ export function defaultsFor(
       largestLimit(workers),
     ),
     maxBuffers: clamp(spareMib / 16, 8, 1024) * MIB,
-    maxConnections: clamp(spareMib * CONNECTIONS_PER_MIB, 100, 10_000),
+    maxConnections: Math.min(
+      clamp(spareMib * CONNECTIONS_PER_MIB, 100, 10_000),
+      mostConnections(machine, workers),
+    ),
     watchHistory: clamp(spareMib / 32, 1, 16) * MIB,
   };
 }

@@ -6,11 +6,27 @@ const BACKUP_HEADERS = {
   'content-type': BYTES_TYPE,
   'content-disposition': 'attachment; filename="backup.btkv"',
 };
+const METRICS_HEADERS = { 'content-type': 'text/plain; version=0.0.4; charset=utf-8' };
 
 export const ADMIN_ROUTES: readonly Route[] = [
   route({
     method: 'GET',
+    path: '/metrics',
+    about: 'Metrics for Prometheus',
+    answer: { type: 'text/plain' },
+    right: Right.Read,
+    query: {},
+    async handle({ service }) {
+      // Loaded at the first scrape, which keeps it out of the start.
+      const { renderMetrics } = await import('../service/metrics.js');
+      return { status: 200, headers: METRICS_HEADERS, body: await renderMetrics(service) };
+    },
+  }),
+  route({
+    method: 'GET',
     path: '/v1/stats',
+    about: 'Statistics',
+    answer: 'Stats',
     right: Right.Read,
     query: {},
     handle: ({ service }) => json(service.stats()),
@@ -18,6 +34,8 @@ export const ADMIN_ROUTES: readonly Route[] = [
   route({
     method: 'GET',
     path: '/v1/backup',
+    about: 'A backup, exact at one revision',
+    answer: { type: BYTES_TYPE },
     right: Right.Read,
     query: {},
     handle({ store }) {
@@ -28,6 +46,8 @@ export const ADMIN_ROUTES: readonly Route[] = [
   route({
     method: 'POST',
     path: '/v1/snapshot',
+    about: 'Take a snapshot now, so that old log segments can go',
+    answer: 'Snapshot',
     right: Right.Write,
     query: {},
     async handle({ store }) {
@@ -39,6 +59,8 @@ export const ADMIN_ROUTES: readonly Route[] = [
   route({
     method: 'GET',
     path: '/healthz',
+    about: 'Whether the process runs',
+    answer: 'Status',
     right: Right.None,
     query: {},
     handle: () => json({ status: 'alive' }),
@@ -46,6 +68,8 @@ export const ADMIN_ROUTES: readonly Route[] = [
   route({
     method: 'GET',
     path: '/readyz',
+    about: 'Whether it serves data',
+    answer: 'Status',
     right: Right.None,
     query: {},
     handle({ store }) {

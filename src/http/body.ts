@@ -1,7 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { ByteWriter } from '../../protocol/byte-writer.js';
 import { type BtkvError, badRequest, tooLarge } from '../../protocol/errors.js';
-import { Holding, SMALL_BYTES, type Traffic } from '../service/traffic.js';
+import { Holding, NO_ROOM, SMALL_BYTES, type Traffic } from '../service/traffic.js';
 
 /** Bytes that count against the server's buffers until the response is done. */
 export function holdingFor(response: ServerResponse, traffic: Traffic): Holding {
@@ -26,7 +26,7 @@ export function readBody(
     if (bytes > limitBytes) return tooLarge(what, limitBytes);
     if (bytes <= SMALL_BYTES) return null;
     holding ??= holdingFor(response, traffic);
-    return traffic.grow(holding, bytes) ? null : traffic.refusal();
+    return traffic.grow(holding, bytes) ? null : NO_ROOM;
   };
   return new Promise((resolve, reject) => {
     const early = refusalFor(declared);
@@ -43,7 +43,10 @@ export function readBody(
       reject(refusal);
     };
     request.on('data', onData);
-    request.on('end', () => resolve(body.written()));
+    // A request that was refused meanwhile, for being too slow, must not take effect.
+    request.on('end', () =>
+      request.socket.writable ? resolve(body.written()) : reject(badRequest('the connection has closed')),
+    );
     request.on('error', () => reject(badRequest('the request ended inside its body')));
   });
 }

@@ -3,24 +3,22 @@ import type { AddressInfo, Socket } from 'node:net';
 import Fastify, { type FastifyInstance, type FastifyReply, type FastifyRequest } from 'fastify';
 import { BtkvError, badRequest, tooLarge } from '../../protocol/errors.js';
 import { checkRight, Right } from '../service/access.js';
+import type { Operation } from '../service/operations.js';
 import type { Service, Tls } from '../service/service.js';
-import { ADMIN_ROUTES } from './admin-routes.js';
 import { readBody } from './body.js';
 import { BrowserGuard, type HostRules } from './browser-guard.js';
-import { KEY_PATH, KEY_ROUTES } from './key-routes.js';
-import { RANGE_ROUTES } from './range-routes.js';
+import { KEY_PATH } from './key-routes.js';
 import type { Answer, Route } from './route.js';
+import { ROUTES } from './routes.js';
 import { refusalAnswer, refuseSocket, send } from './sender.js';
+import { Turns } from './turns.js';
 import { parseQuery, pathOf, percentDecode } from './url.js';
 
-const ROUTES: readonly Route[] = [...KEY_ROUTES, ...RANGE_ROUTES, ...ADMIN_ROUTES];
 const KEY_PATH_START = KEY_PATH.replace('{key}', '');
 const ROUTER_KEY_PATH = `${KEY_PATH_START}key`;
 /** Five bounds of the longest keys, every byte percent-encoded, and a cursor. */
 const HEADER_BYTES = 96 * 1024;
 const KEEP_ALIVE_MS = 72_000;
-/** Requests that may wait on one connection for those before them. */
-const MAX_PIPELINED = 256;
 
 /** The router would refuse or alter some keys and queries, so it sees neither. */
 function routerPath({ url = '' }: IncomingMessage): string {
@@ -29,6 +27,13 @@ function routerPath({ url = '' }: IncomingMessage): string {
 
 function routerPathOf({ path }: Route): string {
   return path === KEY_PATH ? ROUTER_KEY_PATH : path;
+}
+
+/** The name that the socket has for the same operation, or else the last part of the path. */
+function operationName({ method, path }: Route): string {
+  if (path.startsWith('/v1/kv')) return method.toLowerCase();
+  if (path === '/v1/range' && method === 'DELETE') return 'deleteRange';
+  return path === '/v1/get-many' ? 'getMany' : path.replace(/^\/(v1\/)?/, '').split('/')[0];
 }
 
 function noRoute({ method, url }: FastifyRequest): BtkvError {
@@ -58,7 +63,6 @@ export class HttpServer {
   readonly #service: Service;
   readonly #guard: BrowserGuard;
   readonly #app: FastifyInstance;
-  readonly #pipelined = new WeakMap<Socket, number>();
   /** Node's own list leaves out those that are still in their TLS handshake. */
   readonly #sockets = new Set<Socket>();
   #closing = false;
@@ -74,6 +78,19 @@ export class HttpServer {
     const transport = options.tls
       ? { https: { ...nodeOptions, ...options.tls, handshakeTimeout: requestTimeoutMs } }
       : { http: nodeOptions };
+    const turns = new Turns(service.traffic);
+    const refused = new WeakSet<Socket>();
+    const inTurn = (
+      request: FastifyRequest,
+      reply: FastifyReply,
+      handle: (response: ServerResponse) => void,
+    ): void => {
+      const response = reply.hijack().raw;
+      // A socket that cannot be written to has been refused, and nothing on it may take effect.
+      turns.take(request.originalUrl, response, () => request.raw.socket.writable && handle(response));
+    };
+    const refuse = (request: FastifyRequest, reply: FastifyReply, error: unknown): void =>
+      inTurn(request, reply, (response) => this.#send(response, refusalAnswer(service.refusal(error))));
     this.#service = service;
     this.#guard = new BrowserGuard(options);
     const app: FastifyInstance = Fastify({
@@ -86,22 +103,29 @@ export class HttpServer {
       keepAliveTimeout: KEEP_ALIVE_MS,
       requestTimeout: requestTimeoutMs,
       rewriteUrl: routerPath,
-      clientErrorHandler: (cause, socket) => refuseSocket(socket, parserRefusal(cause.code)),
-      frameworkErrors: (_error, request, reply) => this.#refuse(reply, noRoute(request)),
+      clientErrorHandler(cause, socket) {
+        // Each further chunk would raise the error again.
+        if (refused.has(socket)) return;
+        refused.add(socket);
+        turns.afterAnswers(socket, () => refuseSocket(socket, parserRefusal(cause.code)));
+      },
+      frameworkErrors: (_error, request, reply) => refuse(request, reply, noRoute(request)),
     });
     // Routes read their own bodies. Fastify's parsers would round big integers and refuse curl's default type.
     for (const method of ['PUT', 'POST', 'DELETE', 'PATCH', 'OPTIONS']) {
       app.addHttpMethod(method, { hasBody: false, overrideExisting: true });
     }
     for (const route of ROUTES) {
+      const operation = service.operations.of('http', operationName(route));
       app.route({
         method: route.method === 'GET' ? ['GET', 'HEAD'] : route.method,
         url: routerPathOf(route),
-        handler: (request, reply) => this.#inTurn(route, request, reply.hijack().raw),
+        handler: (request, reply) =>
+          inTurn(request, reply, (response) => void this.#handle(route, operation, request, response)),
       });
     }
-    app.setNotFoundHandler((request, reply) => this.#refuse(reply, noRoute(request)));
-    app.setErrorHandler((error, _request, reply) => this.#refuse(reply, error));
+    app.setNotFoundHandler((request, reply) => refuse(request, reply, noRoute(request)));
+    app.setErrorHandler((error, request, reply) => refuse(request, reply, error));
     // The client is told to send its body only once the request is known to be acceptable.
     app.server.on('checkContinue', (request, response) => app.server.emit('request', request, response));
     app.server.on('connection', (socket) => this.#admit(socket, options.tls !== undefined));
@@ -136,58 +160,42 @@ export class HttpServer {
     if (refusal === null) {
       this.#sockets.add(socket);
       socket.once('close', () => this.#sockets.delete(socket));
-    } else if (isTls) socket.destroy();
+    } else if (isTls || !this.#service.traffic.mayExplain(socket)) socket.destroy();
     else refuseSocket(socket, refusal);
   }
 
-  /** A pipelined request waits for the response before it to leave, so a connection holds one at a time. */
-  #inTurn(route: Route, request: FastifyRequest, response: ServerResponse): void {
-    const socket = request.raw.socket;
-    // The connection was refused, and has been told so.
-    if (!socket.writable) return;
-    if (response.socket !== null) {
-      void this.#handle(route, request, response);
-      return;
-    }
-    const waiting = this.#pipelined.get(socket) ?? 0;
-    if (waiting >= MAX_PIPELINED) {
-      const error = new BtkvError('unavailable', `more than ${MAX_PIPELINED} requests are pipelined`);
-      this.#send(response, refusalAnswer(error));
-      return;
-    }
-    this.#pipelined.set(socket, waiting + 1);
-    response.once('socket', () => {
-      this.#pipelined.set(socket, (this.#pipelined.get(socket) as number) - 1);
-      process.nextTick(() => this.#handle(route, request, response));
-    });
-  }
-
-  async #handle(route: Route, { originalUrl, raw }: FastifyRequest, response: ServerResponse): Promise<void> {
+  async #handle(
+    route: Route,
+    operation: Operation,
+    { originalUrl, raw }: FastifyRequest,
+    response: ServerResponse,
+  ): Promise<void> {
     const service = this.#service;
     const { access, store, traffic } = service;
     const { headers } = raw;
+    const started = performance.now();
+    operation.count++;
     try {
-      if (route.right !== Right.None) {
-        if (access.anonymous !== Right.None) this.#guard.check(headers);
-        checkRight(
-          access.rightOf(bearerToken(headers.authorization)),
-          route.right,
-          'send Authorization: Bearer <token>',
-        );
-      }
+      const isOpen = route.right === Right.None;
+      if (!isOpen && access.anonymous !== Right.None) this.#guard.check(headers);
+      const granted = isOpen ? Right.None : access.rightOf(bearerToken(headers.authorization));
+      const require = (right: Right): void =>
+        checkRight(granted, right, 'send Authorization: Bearer <token>');
+      require(route.right);
       const path = route.path === KEY_PATH ? pathOf(originalUrl).slice(KEY_PATH_START.length) : undefined;
       const pathKey = path === undefined ? undefined : percentDecode(path, 'the key', false);
       const query = parseQuery(originalUrl, route.query);
       const body = (what: string, limitBytes: number): Promise<Buffer> =>
         readBody(raw, response, traffic, what, limitBytes);
-      this.#send(response, await route.handle({ service, store, query, pathKey, headers, body }));
+      const answer = await route.handle({ service, store, query, pathKey, headers, body, require });
+      if (answer.error !== undefined) operation.failed(answer.error);
+      this.#send(response, answer);
     } catch (error) {
-      this.#send(response, refusalAnswer(service.refusal(error)));
+      const refusal = service.refusal(error);
+      operation.failed(refusal.code);
+      this.#send(response, refusalAnswer(refusal));
     }
-  }
-
-  #refuse(reply: FastifyReply, error: unknown): void {
-    this.#send(reply.hijack().raw, refusalAnswer(this.#service.refusal(error)));
+    operation.latency.observe(performance.now() - started);
   }
 
   #send(response: ServerResponse, answer: Answer): void {

@@ -1,43 +1,32 @@
 /** One key: at `/v1/kv/{key}`, and at `/v1/kv?key=`, which also reaches the keys that clients rewrite in a path. */
 
 import { ByteWriter } from '../../protocol/byte-writer.js';
+import { NEVER } from '../../protocol/entry.js';
 import { BtkvError, badRequest } from '../../protocol/errors.js';
 import { LIMITS } from '../../protocol/limits.js';
-import { DELETE_OPTIONS, PUT_OPTIONS } from '../../protocol/requests.js';
+import { DELETE_OPTIONS, KEY, PUT_OPTIONS } from '../../protocol/requests.js';
 import type { Fields, Parsed } from '../../protocol/schema.js';
 import { Slice } from '../../protocol/slice.js';
 import { Right } from '../service/access.js';
-import { checkKey } from '../store/checks.js';
-import { etagOf, isCurrent } from './etags.js';
+import { toKey } from '../store/checks.js';
+import { CONDITION_HEADERS, conditionOf, etagOf, IF_NONE_MATCH, isCurrent } from './etags.js';
 import { kindOfBody, ValueBody } from './media.js';
 import { type Answer, type Call, json, type Route, route } from './route.js';
+import { refusalAnswer } from './sender.js';
 
 export const KEY_PATH = '/v1/kv/{key}';
-export const KEY_FIELD = {
-  key: { type: 'bytes', about: 'The key, percent-encoded.' },
-} as const satisfies Fields;
-
-export function requireKey(bytes: Uint8Array | undefined): Slice {
-  if (bytes === undefined) throw badRequest('the key is missing');
-  const key = Slice.of(bytes);
-  checkKey(key);
-  return key;
-}
 
 function keyRoutes<F extends Fields>(
-  method: Route['method'],
-  query: F,
+  common: Omit<Route<F>, 'path' | 'handle'>,
   handle: (key: Slice, call: Call<Parsed<F>>) => Promise<Answer>,
 ): Route[] {
-  const right = method === 'GET' ? Right.Read : Right.Write;
   return [
-    route({ method, path: KEY_PATH, right, query, handle: (call) => handle(requireKey(call.pathKey), call) }),
+    route({ ...common, path: KEY_PATH, handle: (call) => handle(toKey(call.pathKey), call) }),
     route({
-      method,
+      ...common,
       path: '/v1/kv',
-      right,
-      query: { ...KEY_FIELD, ...query },
-      handle: (call) => handle(requireKey(call.query.key as Uint8Array | undefined), call as Call<Parsed<F>>),
+      query: { ...KEY, ...common.query },
+      handle: (call) => handle(toKey(call.query.key as Uint8Array | undefined), call as Call<Parsed<F>>),
     }),
   ];
 }
@@ -48,25 +37,75 @@ async function get(key: Slice, { store, headers }: Call<unknown>): Promise<Answe
   if (!(await store.read(() => store.reads.get(store.reader, key, value, out)))) {
     throw new BtkvError('not_found', 'no entry has this key');
   }
-  const etag = etagOf(value.version);
-  const cache: Answer['headers'] = value.varies ? { etag, vary: 'accept' } : { etag };
-  if (isCurrent(headers['if-none-match'], etag)) return { status: 304, headers: cache };
-  return { status: 200, headers: { 'content-type': value.type, ...cache }, body: out.written() };
+  const about: Record<string, string> = { etag: etagOf(value.version) };
+  if (value.varies) about.vary = 'accept';
+  if (value.expiresAt !== NEVER) about['btkv-expires-at'] = String(value.expiresAt);
+  if (isCurrent(headers['if-none-match'], about.etag)) return { status: 304, headers: about };
+  about['content-type'] = value.type;
+  return { status: 200, headers: about, body: out.written() };
 }
 
-async function put(key: Slice, { store, headers, body }: Call<unknown>): Promise<Answer> {
-  const value = Slice.of(await body('a value', LIMITS.valueBytes));
-  const kind = kindOfBody(headers['content-type'], value);
-  const version = await store.write(() => store.writes.put(store.reader, key, value, kind));
-  return json({ version }, 200, { etag: etagOf(version) });
+/** Runs a write under the condition that the query or the headers give. One from a header fails with 412. */
+async function conditionally(
+  { query, headers }: Call<{ ifVersion?: number }>,
+  write: (ifVersion: number | undefined) => Promise<Answer>,
+): Promise<Answer> {
+  const fromHeader = conditionOf(headers);
+  if (fromHeader === undefined) return write(query.ifVersion);
+  if (query.ifVersion !== undefined)
+    throw badRequest('give a condition as ifVersion or as a header, not both');
+  return write(fromHeader).catch((error) => {
+    if (error.code === 'conflict') return { ...refusalAnswer(error), status: 412 };
+    throw error;
+  });
 }
 
-async function remove(key: Slice, { store }: Call<unknown>): Promise<Answer> {
-  return json({ deleted: await store.write(() => store.writes.delete(store.reader, key)) });
+function put(key: Slice, call: Call<Parsed<typeof PUT_OPTIONS>>): Promise<Answer> {
+  const { store, headers, query, body } = call;
+  return conditionally(call, async (ifVersion) => {
+    const value = Slice.of(await body('a value', LIMITS.valueBytes));
+    const kind = kindOfBody(query.kind === undefined ? headers['content-type'] : undefined, value);
+    const version = await store.write(() =>
+      store.writes.put(store.reader, key, value, kind, { ...query, ifVersion }),
+    );
+    return json({ version }, 200, { etag: etagOf(version) });
+  });
 }
+
+function remove(key: Slice, call: Call<Parsed<typeof DELETE_OPTIONS>>): Promise<Answer> {
+  const { store } = call;
+  return conditionally(call, async (ifVersion) =>
+    json({ deleted: await store.write(() => store.writes.delete(store.reader, key, ifVersion)) }),
+  );
+}
+
+const WRITE = { right: Right.Write, headers: CONDITION_HEADERS };
 
 export const KEY_ROUTES: readonly Route[] = [
-  ...keyRoutes('GET', {}, get),
-  ...keyRoutes('PUT', PUT_OPTIONS, put),
-  ...keyRoutes('DELETE', DELETE_OPTIONS, remove),
+  ...keyRoutes(
+    {
+      method: 'GET',
+      about: 'Read a value',
+      right: Right.Read,
+      query: {},
+      headers: IF_NONE_MATCH,
+      answer: { type: '*/*' },
+    },
+    get,
+  ),
+  ...keyRoutes(
+    {
+      ...WRITE,
+      method: 'PUT',
+      about: 'Store the body',
+      query: PUT_OPTIONS,
+      body: 'value',
+      answer: 'Version',
+    },
+    put,
+  ),
+  ...keyRoutes(
+    { ...WRITE, method: 'DELETE', about: 'Delete an entry', query: DELETE_OPTIONS, answer: 'Deleted' },
+    remove,
+  ),
 ];

@@ -2,16 +2,16 @@
 
 import type { ByteWriter } from '../../protocol/byte-writer.js';
 import { msgpackToJson } from '../../protocol/convert.js';
-import { type Entry, Kind } from '../../protocol/entry.js';
-import { checkJson } from '../../protocol/json-reader.js';
-import { checkMsgpack } from '../../protocol/msgpack-reader.js';
+import { type Entry, Kind, NEVER } from '../../protocol/entry.js';
 import type { Slice } from '../../protocol/slice.js';
 import { isText } from '../../protocol/utf8.js';
+import { checkKind } from '../store/checks.js';
 
 export const JSON_TYPE = 'application/json';
 export const NDJSON_TYPE = 'application/x-ndjson';
 export const MSGPACK_TYPE = 'application/msgpack';
 export const BYTES_TYPE = 'application/octet-stream';
+export const EVENTS_TYPE = 'text/event-stream';
 export const TEXT_TYPE = 'text/plain; charset=utf-8';
 
 function essence(mediaType: string): string {
@@ -28,11 +28,9 @@ export function accepts(header: string | undefined, type: string): boolean {
 export function kindOfBody(contentType: string | undefined, body: Slice): Kind {
   switch (essence(contentType ?? '')) {
     case JSON_TYPE:
-      checkJson(body);
-      return Kind.Json;
+      return checkKind(body, Kind.Json);
     case MSGPACK_TYPE:
-      checkMsgpack(body);
-      return Kind.MsgpackBody;
+      return checkKind(body, Kind.MsgpackBody);
     case BYTES_TYPE:
       return Kind.Bytes;
     default:
@@ -44,6 +42,7 @@ export function kindOfBody(contentType: string | undefined, body: Slice): Kind {
 export class ValueBody {
   type = BYTES_TYPE;
   version = 0;
+  expiresAt = NEVER;
   /** Whether another Accept header would get another type. */
   varies = false;
   readonly #accept: string | undefined;
@@ -52,9 +51,10 @@ export class ValueBody {
     this.#accept = accept;
   }
 
-  entry(out: ByteWriter, { value, kind, version }: Entry): void {
+  entry(out: ByteWriter, { value, kind, version, expiresAt }: Entry): void {
     this.type = this.#typeOf(kind);
     this.version = version;
+    this.expiresAt = expiresAt;
     this.varies = kind === Kind.Msgpack || kind === Kind.MsgpackBody;
     if (this.varies && this.type === JSON_TYPE) msgpackToJson(out, value);
     else out.slice(value);

@@ -1,9 +1,11 @@
-import type { IncomingHttpHeaders } from 'node:http';
+import type { IncomingHttpHeaders, ServerResponse } from 'node:http';
+import type { ErrorCode } from '../../protocol/errors.js';
 import type { Fields, Parsed } from '../../protocol/schema.js';
 import type { Right } from '../service/access.js';
 import type { Service } from '../service/service.js';
 import type { Store } from '../store/store.js';
 import { JSON_TYPE } from './media.js';
+import type { AnswerName } from './openapi.js';
 
 export interface Call<Query> {
   readonly service: Service;
@@ -14,22 +16,32 @@ export interface Call<Query> {
   readonly headers: IncomingHttpHeaders;
   /** Reads the body. `what` names it if it is too large. */
   body(what: string, limitBytes: number): Promise<Buffer>;
+  /** Throws unless the caller has a right beyond the route's. */
+  require(right: Right): void;
 }
 
 export interface Answer {
   readonly status: number;
   readonly headers: Readonly<Record<string, string>>;
   readonly body?: string | Uint8Array | AsyncIterable<Uint8Array>;
-  /** Though not a GET, it may still be refused for lack of buffers. */
-  readonly changedNothing?: boolean;
+  /** Set when the answer is a refusal. */
+  readonly error?: ErrorCode;
+  /** Instead of a body. It may still refuse; then the head is sent, and what it returned starts the writing. */
+  readonly open?: (response: ServerResponse) => () => void;
 }
 
 export interface Route<F extends Fields = Fields> {
   /** A GET route also answers HEAD. */
   readonly method: 'GET' | 'PUT' | 'POST' | 'DELETE';
   readonly path: string;
+  readonly about: string;
   readonly right: Right;
   readonly query: F;
+  /** The headers that it heeds, and what they mean. */
+  readonly headers?: Readonly<Record<string, string>>;
+  /** The fields of its JSON body, or that the body is a value. */
+  readonly body?: Fields | 'value';
+  readonly answer: AnswerName | { readonly type: string };
   handle(call: Call<Parsed<F>>): Answer | Promise<Answer>;
 }
 

@@ -6,7 +6,7 @@ import type { Duplex } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { type BtkvError, HTTP_STATUS } from '../../protocol/errors.js';
 import type { Service } from '../service/service.js';
-import { SMALL_BYTES } from '../service/traffic.js';
+import { NO_ROOM, SMALL_BYTES } from '../service/traffic.js';
 import { holdingFor } from './body.js';
 import { type Answer, json } from './route.js';
 
@@ -14,11 +14,8 @@ const ROOM_RETRY_MS = 100;
 const LINGER_MS = 1000;
 
 export function refusalAnswer(error: BtkvError): Answer {
-  return json(
-    { error },
-    HTTP_STATUS[error.code],
-    error.code === 'unauthorized' ? { 'www-authenticate': 'Bearer' } : {},
-  );
+  const headers: Answer['headers'] = error.code === 'unauthorized' ? { 'www-authenticate': 'Bearer' } : {};
+  return { ...json({ error }, HTTP_STATUS[error.code], headers), error: error.code };
 }
 
 /** Answers on a socket that has no request to answer, and closes it. */
@@ -36,19 +33,22 @@ export function send(service: Service, response: ServerResponse, answer: Answer)
   if (response.destroyed) return;
   // No browser may take a stored value for a page or a script.
   const headers: Record<string, string | number> = { ...answer.headers, 'x-content-type-options': 'nosniff' };
-  if (typeof body === 'object' && !(body instanceof Uint8Array)) {
+  const isStream = typeof body === 'object' && !(body instanceof Uint8Array);
+  if (isStream || answer.open !== undefined) {
+    const start = answer.open?.(response);
     response.writeHead(status, headers);
     if (response.req.method === 'HEAD') response.end();
-    else void stream(service, response, body);
+    else if (isStream) void stream(service, response, body);
+    else start?.();
     return;
   }
   if (body !== undefined) {
     const length = typeof body === 'string' ? Buffer.byteLength(body) : body.length;
-    const isRead = response.req.method === 'GET' || answer.changedNothing === true;
+    const isRead = response.req.method === 'GET';
     if (length > SMALL_BYTES) {
       const holding = holdingFor(response, traffic);
       if (isRead && !traffic.grow(holding, length)) {
-        send(service, response, refusalAnswer(traffic.refusal()));
+        send(service, response, refusalAnswer(NO_ROOM));
         return;
       }
       traffic.set(holding, length);

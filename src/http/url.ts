@@ -31,6 +31,7 @@ export function percentDecode(text: string, what: string, plusIsSpace: boolean):
 }
 
 class QuerySource implements Source {
+  readonly spellsBase64 = false;
   readonly #query: string;
   #value = '';
 
@@ -62,6 +63,14 @@ class QuerySource implements Source {
     const text = this.readString(name);
     if (!/^-?\d{1,20}$/.test(text)) throw badRequest(`${name} must be a whole number`);
     return Number.isSafeInteger(Number(text)) ? Number(text) : BigInt(text);
+  }
+
+  readValue(name: string): never {
+    throw badRequest(`${name} cannot be given in a query`);
+  }
+
+  readList(name: string): never {
+    return this.readValue(name);
   }
 
   readMap(_name: string, readField: (field: string) => void): void {

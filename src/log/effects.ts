@@ -3,9 +3,10 @@
  * workers. Applying an effect again is harmless, provided that all later ones follow it.
  */
 
+import type { Interval } from '../../protocol/bounds.js';
 import { Entry, Kind, NEVER } from '../../protocol/entry.js';
 import { LIMITS } from '../../protocol/limits.js';
-import { viewOf } from '../../protocol/slice.js';
+import { type Slice, viewOf } from '../../protocol/slice.js';
 
 /** Room for the largest commit, where a prefix becomes two bounds, after a batch that was almost full. */
 export const MAX_BATCH_BYTES = 2 * LIMITS.requestBytes + 2 ** 21;
@@ -14,6 +15,9 @@ export const MAX_BATCH_BYTES = 2 * LIMITS.requestBytes + 2 ** 21;
 export const enum EffectType {
   Put = 1,
   Delete = 2,
+  Expire = 3,
+  /** Its key is the lower end, and its value the upper end, or empty for none. */
+  DeleteRange = 4,
 }
 
 /** Byte offsets. The key follows the header, the value the key, and the expiry, if any, the value. */
@@ -33,6 +37,16 @@ const EXPIRY_BYTES = 8;
 /** Its `version` is the revision of its commit. */
 export class Effect extends Entry {
   type: EffectType = EffectType.Put;
+}
+
+/** The upper end of the keys that an effect touches: its key itself, unless it deletes a range. */
+export function endOf({ type, key, value }: Effect): Slice | null {
+  return type !== EffectType.DeleteRange ? key : value.length === 0 ? null : value;
+}
+
+/** The interval that a DeleteRange effect deletes. It borrows from the effect. */
+export function intervalOf(effect: Effect): Interval {
+  return { lower: effect.key.borrow(), upper: endOf(effect)?.borrow() ?? null };
 }
 
 export function effectBytes({ key, value, expiresAt }: Entry): number {
@@ -88,9 +102,10 @@ export function findFault(effects: Uint8Array, revision: number): string | null 
     }
     if (at > effects.length) return 'an effect is cut short';
     const { type, kind, key, value, version, expiresAt } = checked;
-    if (type < EffectType.Put || type > EffectType.Delete || kind > Kind.MsgpackBody)
+    if (type < EffectType.Put || type > EffectType.DeleteRange || kind > Kind.MsgpackBody)
       return 'an effect has an unknown type';
-    if (key.length === 0 || key.length > LIMITS.keyBytes || value.length > LIMITS.valueBytes) {
+    const isKey = key.length > 0 && key.length <= LIMITS.keyBytes;
+    if ((!isKey && type !== EffectType.DeleteRange) || value.length > LIMITS.valueBytes) {
       return 'an effect has an impossible length';
     }
     if (!Number.isInteger(version) || version < 1 || version > revision)

@@ -50,7 +50,7 @@ export async function salvage(from: DataFolder, into: DataFolder): Promise<Salva
     );
   });
   async function* content(): SnapshotContent {
-    recovery.run().then(
+    recovery.run(true).then(
       () => pipe.end(),
       (error) => (error instanceof Damage ? pipe.end() : pipe.destroy(error)),
     );

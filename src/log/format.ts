@@ -7,7 +7,7 @@ import { MAX_BATCH_BYTES } from './effects.js';
 
 export const FORMAT_VERSION = 1;
 const MAGIC = Buffer.from('BTKV');
-const STORE_ID_BYTES = 16;
+export const STORE_ID_BYTES = 16;
 
 export const enum FileType {
   Segment = 1,

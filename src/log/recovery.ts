@@ -69,7 +69,8 @@ export class Recovery {
     this.#use = use;
   }
 
-  async run(): Promise<Recovered> {
+  /** With `skipsCovered`, segments that the snapshot makes needless are not read, so damage there stops nothing. */
+  async run(skipsCovered = false): Promise<Recovered> {
     const listing = await this.#folder.list();
     const { segments } = listing;
     const snapshot = listing.snapshots.at(-1);
@@ -78,8 +79,9 @@ export class Recovery {
       await this.#folder.withFile(snapshot.path, 'read', (file) => this.#readSnapshot(snapshot, file));
     this.#reached(this.#snapshot.replayAfter);
     let tail: Tail | null = null;
-    for (const segment of segments) {
-      const isLast = segment === segments.at(-1);
+    for (const [index, segment] of segments.entries()) {
+      const isLast = index === segments.length - 1;
+      if (skipsCovered && !isLast && segments[index + 1].revision <= this.#snapshot.replayAfter) continue;
       tail = await this.#folder.withFile(segment.path, 'read', (file) =>
         this.#readSegment(segment, file, isLast),
       );

@@ -10,15 +10,20 @@ import { LIMITS } from '../../protocol/limits.js';
 import { Type, typeOf } from '../../protocol/msgpack-format.js';
 import { Slice } from '../../protocol/slice.js';
 import { Right } from '../service/access.js';
+import type { Operation } from '../service/operations.js';
 import type { Service } from '../service/service.js';
+import { NO_ROOM } from '../service/traffic.js';
+import type { Outcome } from '../store/batch.js';
+import { restsOnState } from '../store/pipeline.js';
 import { Intake } from './intake.js';
-import { FirstParam, type Method, Step, Touches } from './methods.js';
+import { FirstParam, type Method, Step, Touches } from './method.js';
 import { Replies } from './replies.js';
 import type { Request } from './request.js';
 import { Session } from './session.js';
 
 /** How long a closing socket waits for its peer. Closing with unread input could discard the last replies. */
 const LINGER_MS = 2000;
+const NO_ROOM_PAUSE_MS = 20;
 
 export class Connection {
   readonly #socket: Socket;
@@ -31,6 +36,8 @@ export class Connection {
   readonly #session: Session;
   /** It is parked, or a worker is reading for it. Either will wake it. */
   #waiting = false;
+  /** When the last chunk came, until its first request has been timed. */
+  #arrivedAt = 0;
   /** The peer has sent all it will. */
   #inputEnded = false;
   /** No further request will run. The socket ends after the replies that are due. */
@@ -42,10 +49,14 @@ export class Connection {
     this.#requests = requests;
     this.#intake = new Intake(socket, service.traffic, (error) => this.close(error));
     this.#framer = this.#intake.framer;
-    this.#replies = new Replies(socket, service.traffic, () => this.#pump());
+    this.#replies = new Replies(socket, service.traffic, () => {
+      this.#pump();
+      this.#session.subscriptions.wake();
+    });
     this.#session = new Session(service, this.#replies, this.#intake);
     socket.on('data', (chunk) => {
       if (this.#closing) return;
+      this.#arrivedAt = performance.now();
       this.#framer.push(chunk);
       this.#pump();
     });
@@ -57,6 +68,7 @@ export class Connection {
     socket.on('error', () => {});
     socket.on('close', () => {
       this.#closing = true;
+      this.#session.subscriptions.removeAll();
     });
   }
 
@@ -102,6 +114,7 @@ export class Connection {
   #end(): void {
     const socket = this.#socket;
     if (!socket.writable) return;
+    this.#session.subscriptions.removeAll();
     const destroy = (): void => void socket.destroy();
     const giveUp = setTimeout(destroy, this.#service.traffic.limits.requestTimeoutMs).unref();
     socket.once('close', () => clearTimeout(giveUp));
@@ -160,7 +173,8 @@ export class Connection {
     const request = this.#requests[0];
     request.frame.set(head.view, head.start, head.length);
     request.parse();
-    this.#replies.refuse(request.id, this.#intake.explain(error));
+    request.operation.count++;
+    this.#refuse(request.id, request.operation, this.#intake.explain(error));
     if (canDrop && request.id.length > 0) this.#framer.dropFrame();
     else this.#closing = true;
     return !this.#closing;
@@ -170,27 +184,48 @@ export class Connection {
   #run(request: Request): boolean {
     const { method, frame } = request;
     const replies = this.#replies;
+    const { operation } = request;
     if (method === null) {
-      replies.refuse(request.id, this.#service.refusal(request.error));
+      operation.count++;
+      this.#refuse(request.id, operation, request.error);
       // Bytes of another protocol would otherwise earn an error each.
       if (typeOf(frame.view.getUint8(frame.start)) !== Type.Array) this.#closing = true;
       return true;
     }
     if (method.touches === Touches.Range && replies.isHolding) return false;
+    const pipeline = this.#service.store.pipeline;
     const start = replies.out.length;
     const step = this.#call(method, request);
-    if (step === Step.Done) return true;
-    const pipeline = this.#service.store.pipeline;
-    if (step === Step.Decided) {
-      const outcome = pipeline.outcome;
-      if (outcome !== null) replies.hold(start, outcome);
+    if (step === Step.Retry) {
+      replies.out.length = start;
+      this.#waiting = true;
+      pipeline.park(this.#wake);
+      return false;
+    }
+    operation.count++;
+    if (typeof step === 'object') {
+      replies.out.length = start;
+      this.#replyLater(Slice.of(request.id.copy()), operation, step);
       return true;
     }
-    replies.out.length = start;
-    this.#waiting = true;
-    if (step === Step.Retry) pipeline.park(this.#wake);
-    else this.#replyLater(Slice.of(request.id.copy()), step);
-    return step !== Step.Retry;
+    const outcome = step === Step.Decided ? pipeline.outcome : null;
+    if (outcome !== null) replies.hold(start, outcome, operation);
+    if (this.#arrivedAt !== 0) this.#time(operation, outcome);
+    return true;
+  }
+
+  #time(operation: Operation, outcome: Outcome | null): void {
+    const arrivedAt = this.#arrivedAt;
+    const observe = (): void => operation.latency.observe(performance.now() - arrivedAt);
+    this.#arrivedAt = 0;
+    if (outcome === null) observe();
+    else outcome.onSettled(observe);
+  }
+
+  #refuse(id: Slice, operation: Operation, error: unknown): void {
+    const refusal = this.#service.refusal(error);
+    operation.failed(refusal.code);
+    this.#replies.refuse(id, refusal);
   }
 
   #call(method: Method, request: Request): Step | Promise<Uint8Array> {
@@ -203,16 +238,22 @@ export class Connection {
       }
       replies.begin(request.id);
       const step = method.run(request, this.#session, replies.out);
-      if (method.touches !== Touches.Writes) replies.checkRoom(replies.out.length - start);
+      if (method.touches < Touches.Writes) replies.checkRoom(replies.out.length - start);
       return step;
     } catch (error) {
       replies.out.length = start;
-      replies.refuse(request.id, this.#service.refusal(error));
-      return Step.Done;
+      this.#refuse(request.id, request.operation, error);
+      if (error === NO_ROOM) {
+        // The reply was built before it was refused. Pausing keeps a client from making that a busy loop.
+        this.#waiting = true;
+        setTimeout(this.#wake, NO_ROOM_PAUSE_MS);
+      }
+      return restsOnState(error) ? Step.Decided : Step.Done;
     }
   }
 
-  #replyLater(id: Slice, result: Promise<Uint8Array>): void {
+  #replyLater(id: Slice, operation: Operation, result: Promise<Uint8Array>): void {
+    this.#waiting = true;
     const replies = this.#replies;
     result
       .then((bytes) => {
@@ -220,7 +261,10 @@ export class Connection {
         replies.begin(id);
         replies.out.bytes(bytes);
       })
-      .catch((error) => replies.refuse(id, this.#service.refusal(error)))
-      .then(this.#wake);
+      .catch((error) => this.#refuse(id, operation, error))
+      .then(() => {
+        if (this.#arrivedAt !== 0) this.#time(operation, null);
+        this.#wake();
+      });
   }
 }

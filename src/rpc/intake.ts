@@ -4,7 +4,7 @@ import type { Socket } from 'node:net';
 import { BtkvError, badRequest } from '../../protocol/errors.js';
 import { type FrameLimits, Framer } from '../../protocol/framer.js';
 import { LIMITS } from '../../protocol/limits.js';
-import { Holding, type Traffic } from '../service/traffic.js';
+import { Holding, NO_ROOM, type Traffic } from '../service/traffic.js';
 
 /** Enough for a `hello`. */
 const STRANGER_BYTES = 4096;
@@ -61,7 +61,7 @@ export class Intake {
     if (!framer.isMidFrame) this.#halfSentAt = 0;
     if (this.#traffic.grow(this.#holding, framer.pendingBytes)) return null;
     this.#traffic.set(this.#holding, 0);
-    return this.#traffic.refusal();
+    return NO_ROOM;
   }
 
   /** One timer serves many requests: when it fires it looks at the one that is half here by then. */

@@ -1,65 +1,35 @@
 /** The socket's methods: thin translations to the store. */
 
-import type { ByteWriter } from '../../protocol/byte-writer.js';
+import { ByteWriter } from '../../protocol/byte-writer.js';
+import { Values } from '../../protocol/entry-format.js';
 import { badRequest } from '../../protocol/errors.js';
 import { LIMITS, PROTOCOL_VERSION } from '../../protocol/limits.js';
 import { Marker } from '../../protocol/msgpack-format.js';
-import { writeBoolean, writePlain, writeString, writeUint } from '../../protocol/msgpack-writer.js';
+import { writeBoolean, writePlain, writeString } from '../../protocol/msgpack-writer.js';
 import {
+  BOUNDS,
   DELETE_OPTIONS,
+  DELETE_RANGE_OPTIONS,
+  GET_MANY,
   HELLO_OPTIONS,
   NEAREST_OPTIONS,
   PUT_OPTIONS,
   RANGE_OPTIONS,
+  SOCKET_WATCH_OPTIONS,
+  TXN,
 } from '../../protocol/requests.js';
+import { readInt64, readShape } from '../../protocol/schema.js';
 import { Slice } from '../../protocol/slice.js';
 import { Right } from '../service/access.js';
+import { checkKey } from '../store/checks.js';
 import { FORMATS } from '../store/formats.js';
-import { toRangeQuery } from '../store/range-query.js';
+import type { Page } from '../store/page.js';
+import { toCountQuery, toRangeQuery } from '../store/range-query.js';
+import type { Results } from '../store/sequencer.js';
+import { toTransaction } from '../store/transaction.js';
+import { FirstParam, type Method, Step, Touches } from './method.js';
 import type { Request } from './request.js';
 import type { Session } from './session.js';
-
-/** What a method's first parameter is, which tells the lookahead what to fetch. */
-export const enum FirstParam {
-  Other,
-  /** A key that the method looks up. */
-  Key,
-  /** A key that it usually does not. */
-  BlindKey,
-  /** A key or nil, whose successor it looks for. */
-  KeyBefore,
-  /** A key or nil, whose predecessor it looks for. */
-  KeyAfter,
-}
-
-export const enum Touches {
-  Nothing,
-  /** It reads one key, and sees to its own order after the connection's writes. */
-  OneKey,
-  /** It may read any key, so it waits for the connection's writes. */
-  Range,
-  Writes,
-}
-
-export const enum Step {
-  /** The result is written, and may be sent. */
-  Done,
-  /** The result is written, but rests on writes in flight. */
-  Decided,
-  /** Nothing happened. Run the request again when the store has moved on. */
-  Retry,
-}
-
-export interface Method {
-  readonly name: string;
-  /** For error messages. The first `required` must be there. */
-  readonly params: readonly string[];
-  readonly required: number;
-  readonly first: FirstParam;
-  readonly touches: Touches;
-  /** Writes the result to `out`, or promises its bytes. */
-  readonly run: (request: Request, session: Session, out: ByteWriter) => Step | Promise<Uint8Array>;
-}
 
 function method(
   name: string,
@@ -83,14 +53,22 @@ function entryOrNil(found: boolean | undefined, out: ByteWriter): Step {
   return found === undefined ? Step.Retry : Step.Done;
 }
 
+/** Writes the result of a write, unless it could not be decided. */
+function decided(result: number | bigint | boolean | undefined, out: ByteWriter): Step {
+  if (result === undefined) return Step.Retry;
+  FORMATS.msgpack.scalar(out, result);
+  return Step.Decided;
+}
+
 function get({ reader, key }: Request, { store, replies, format }: Session, out: ByteWriter): Step {
   // A write of this connection may still be in flight. Answering from it keeps the pipeline moving.
-  if (replies.isHolding && store.writes.pending(key) !== null) {
+  if (replies.isHolding && store.writes.isPending(key)) {
     // The answer would share the fate of that write.
     if (store.pipeline.isRefusing) return Step.Retry;
-    const entry = store.writes.latest(reader, key);
-    if (entry) FORMATS[format].entry(out, entry, false);
-    else out.byte(Marker.Nil);
+    checkKey(key);
+    const entry = store.writes.pendingEntry(reader, key);
+    if (entry === null) out.byte(Marker.Nil);
+    else FORMATS[format].entry(out, entry, Values.Converted);
     return Step.Decided;
   }
   return entryOrNil(store.reads.get(reader, key, FORMATS[format], out), out);
@@ -100,19 +78,67 @@ const value = new Slice();
 
 function put(request: Request, { store }: Session, out: ByteWriter): Step {
   const kind = request.nextParam().valueInto(value);
-  request.options(PUT_OPTIONS);
-  const version = store.writes.put(request.reader, request.key, value, kind);
-  if (version === undefined) return Step.Retry;
-  writeUint(out, version);
-  return Step.Decided;
+  return decided(
+    store.writes.put(request.reader, request.key, value, kind, request.options(PUT_OPTIONS)),
+    out,
+  );
 }
 
 function remove(request: Request, { store }: Session, out: ByteWriter): Step {
-  request.options(DELETE_OPTIONS);
-  const existed = store.writes.delete(request.reader, request.key);
-  if (existed === undefined) return Step.Retry;
-  writeBoolean(out, existed);
-  return Step.Decided;
+  return decided(
+    store.writes.delete(request.reader, request.key, request.options(DELETE_OPTIONS).ifVersion),
+    out,
+  );
+}
+
+function incr(request: Request, { store }: Session, out: ByteWriter): Step {
+  const by = request.hasParam() ? readInt64(request.params, 'by') : 1;
+  return decided(store.writes.incr(request.reader, request.key, by), out);
+}
+
+function deleteRange(request: Request, { store }: Session, out: ByteWriter): Step {
+  return decided(store.writes.deleteRange(request.reader, request.options(DELETE_RANGE_OPTIONS)), out);
+}
+
+function resultsFor({ format, replies }: Session, out: ByteWriter): Results {
+  return { format: FORMATS[format], out, checkRoom: replies.checkRoom };
+}
+
+function getMany(request: Request, session: Session, out: ByteWriter): Step {
+  const keys = readShape(request.nextParam(), 'keys', GET_MANY.keys);
+  return session.store.reads.getMany(keys, resultsFor(session, out)) ? Step.Done : Step.Retry;
+}
+
+function txn(request: Request, session: Session, out: ByteWriter): Step {
+  const transaction = toTransaction(request.options(TXN));
+  if (transaction.writes) session.require(Right.Write);
+  out.byte(Marker.FixMap + 2);
+  writeString(out, 'results');
+  const revision = session.store.writes.txn(request.reader, transaction, resultsFor(session, out));
+  writeString(out, 'revision');
+  return decided(revision, out);
+}
+
+function count(request: Request, { store }: Session, out: ByteWriter): Step | Promise<Uint8Array> {
+  const write = ({ total, revision }: Page, into: ByteWriter): ByteWriter => {
+    writePlain(into, { ...total, revision });
+    return into;
+  };
+  const page = store.reads.page(toCountQuery(request.options(BOUNDS)), 'nothing', out);
+  if (page instanceof Promise) return page.then((later) => write(later, new ByteWriter()).written());
+  if (page !== undefined) write(page, out);
+  return page === undefined ? Step.Retry : Step.Done;
+}
+
+function watch(request: Request, { subscriptions, format }: Session, out: ByteWriter): Step {
+  const options = request.options(SOCKET_WATCH_OPTIONS);
+  writePlain(out, subscriptions.add(options, options.progress ?? false, FORMATS[format]));
+  return Step.Done;
+}
+
+function unwatch(request: Request, { subscriptions }: Session, out: ByteWriter): Step {
+  writeBoolean(out, subscriptions.remove(readShape(request.nextParam(), 'id', { type: 'natural' })));
+  return Step.Done;
 }
 
 function nearest(reverse: boolean): Method['run'] {
@@ -139,6 +165,7 @@ function hello(request: Request, session: Session, out: ByteWriter): Step {
     server: 'btkv',
     version: session.service.info.version,
     protocol: PROTOCOL_VERSION,
+    storeId: session.store.isAvailable ? session.store.partitions.storeId : undefined,
     limits: LIMITS,
   });
   return Step.Done;
@@ -163,6 +190,13 @@ export const METHODS: readonly Method[] = [
   method('prev', ['key?', 'options?'], FirstParam.KeyAfter, Touches.Range, nearest(true)),
   method('delete', ['key', 'options?'], FirstParam.Key, Touches.Writes, remove),
   method('range', ['options?'], FirstParam.Other, Touches.Range, range),
+  method('incr', ['key', 'by?'], FirstParam.Key, Touches.Writes, incr),
+  method('txn', ['transaction'], FirstParam.Other, Touches.Anything, txn),
+  method('getMany', ['keys'], FirstParam.Other, Touches.Range, getMany),
+  method('count', ['bounds?'], FirstParam.Other, Touches.Range, count),
+  method('deleteRange', ['bounds'], FirstParam.Other, Touches.Writes, deleteRange),
+  method('watch', ['options?'], FirstParam.Other, Touches.Range, watch),
+  method('unwatch', ['id'], FirstParam.Other, Touches.Nothing, unwatch),
   method('hello', ['options?'], FirstParam.Other, Touches.Nothing, hello),
   method('ping', [], FirstParam.Other, Touches.Nothing, ping),
   method('stats', [], FirstParam.Other, Touches.Nothing, stats),

@@ -10,17 +10,17 @@ import { ByteWriter } from '../../protocol/byte-writer.js';
 import type { BtkvError } from '../../protocol/errors.js';
 import { Marker } from '../../protocol/msgpack-format.js';
 import { MsgpackReader } from '../../protocol/msgpack-reader.js';
-import { writePlain } from '../../protocol/msgpack-writer.js';
+import { writeArrayHeader, writePlain, writeString } from '../../protocol/msgpack-writer.js';
 import { Slice } from '../../protocol/slice.js';
-import { Holding, SMALL_BYTES, type Traffic } from '../service/traffic.js';
+import type { Operation } from '../service/operations.js';
+import { BACKLOG_BYTES, Holding, SMALL_BYTES, type Traffic } from '../service/traffic.js';
 import type { Outcome } from '../store/batch.js';
 
 /** The start of every reply: an array of four, and the type 1. */
 const REPLY_START = ((Marker.FixArray + 4) << 8) | 1;
 const REPLY_START_BYTES = 2;
-/** A connection that has this much unsent is not read from. */
-const BACKLOG_BYTES = 2 ** 18;
-/** The same, while all clients together are over their limit. */
+const NOTIFICATION_START = ((Marker.FixArray + 3) << 8) | 2;
+/** The backlog that stops a connection while all clients together are over their limit. */
 const SCARCE_BACKLOG_BYTES = 2 ** 12;
 /** A larger buffer is not kept for the next replies. */
 const KEPT_BYTES = 2 ** 16;
@@ -28,7 +28,9 @@ const KEPT_BYTES = 2 ** 16;
 interface Held {
   readonly outcome: Outcome;
   readonly bytes: ByteWriter;
+  /** For each reply, in case the log refuses them. */
   readonly starts: number[];
+  readonly operations: Operation[];
 }
 
 export class Replies {
@@ -61,8 +63,24 @@ export class Replies {
   }
 
   /** Throws if a reply is large, and all clients together leave no room for it. */
-  checkRoom(bytes: number): void {
-    if (bytes > SMALL_BYTES && !this.#traffic.makeRoom(bytes, this.#holding)) throw this.#traffic.refusal();
+  readonly checkRoom = (bytes: number): void => this.#traffic.checkRoom(bytes, this.#holding);
+
+  /** Whether a notification of about this size may be sent now. */
+  hasRoom(bytes: number): boolean {
+    if (this.out.length >= this.room) this.flush();
+    return this.room > 0 && this.#traffic.hasRoom(bytes, this.#holding);
+  }
+
+  /** Sends a notification. Those of one turn leave together. */
+  notify(method: string, params: number, writeParams: (out: ByteWriter) => void): void {
+    const out = this.out;
+    const at = out.claim(REPLY_START_BYTES);
+    out.view.setUint16(at, NOTIFICATION_START);
+    writeString(out, method);
+    writeArrayHeader(out, params);
+    writeParams(out);
+    if (out.length > SMALL_BYTES) this.flush();
+    else if (at === 0) process.nextTick(() => this.flush());
   }
 
   /** Writes a successful reply up to its result. */
@@ -78,19 +96,21 @@ export class Replies {
   }
 
   /** Takes the last reply, which begins at `start`, out of `out` until `outcome` has settled. */
-  hold(start: number, outcome: Outcome): void {
+  hold(start: number, outcome: Outcome, operation: Operation): void {
     let held = this.#held.length === 0 ? null : this.#held[this.#held.length - 1];
     if (held?.outcome !== outcome) {
-      const added: Held = { outcome, bytes: new ByteWriter(), starts: [] };
+      const added: Held = { outcome, bytes: new ByteWriter(), starts: [], operations: [] };
       this.#held.push(added);
       outcome.onSettled((error) => this.#release(added, error));
       held = added;
     }
     const out = this.out;
+    held.operations.push(operation);
     held.starts.push(held.bytes.length);
     held.bytes.range(out.view, start, out.length - start);
     this.#heldBytes += out.length - start;
     out.length = start;
+    if (this.#heldBytes > SMALL_BYTES) this.#account();
   }
 
   flush(): void {
@@ -112,7 +132,8 @@ export class Replies {
   };
 
   #account(): void {
-    this.#traffic.set(this.#holding, this.#socket.destroyed ? 0 : this.#socket.writableLength);
+    const held = this.#heldBytes > SMALL_BYTES ? this.#heldBytes : 0;
+    this.#traffic.set(this.#holding, this.#socket.destroyed ? 0 : this.#socket.writableLength + held);
   }
 
   #start(id: Slice): void {
@@ -131,6 +152,7 @@ export class Replies {
       this.out.range(view, 0, length);
     } else {
       const reader = new MsgpackReader().open(new Slice().set(view, 0, length));
+      for (const operation of held.operations) operation.failed(error.code);
       for (const start of held.starts) {
         reader.at = start + REPLY_START_BYTES;
         this.refuse(reader.whole(new Slice()), error);

@@ -3,8 +3,10 @@ import { Type } from '../../protocol/msgpack-format.js';
 import { MsgpackReader } from '../../protocol/msgpack-reader.js';
 import { type Fields, type Parsed, readFields } from '../../protocol/schema.js';
 import { Slice } from '../../protocol/slice.js';
+import type { Operation, Operations } from '../service/operations.js';
 import type { Reader } from '../store/reader.js';
-import { FirstParam, METHODS, type Method } from './methods.js';
+import { FirstParam, type Method } from './method.js';
+import { METHODS } from './methods.js';
 
 const REQUEST = 0;
 const NO_OPTIONS = Object.freeze({});
@@ -19,16 +21,27 @@ export class Request {
   /** Null when the request is malformed, and `error` says how. */
   method: Method | null = null;
   error: unknown = null;
+  /** Where the request is tallied. */
+  operation: Operation;
   /** The first parameter, for a method that takes a key. */
   readonly key = new Slice();
   hasKey = false;
   /** Stands at the next parameter. */
   readonly params = new MsgpackReader();
+  readonly #operations: readonly Operation[];
+  readonly #malformed: Operation;
   #paramsLeft = 0;
   readonly #name = new Slice();
 
   /** `reader` is the request's lane of the lookahead. */
-  constructor(readonly reader: Reader) {}
+  constructor(
+    readonly reader: Reader,
+    operations: Operations,
+  ) {
+    this.#operations = METHODS.map(({ name }) => operations.of('rpc', name));
+    this.#malformed = operations.of('rpc', 'unknown');
+    this.operation = this.#malformed;
+  }
 
   parse(): void {
     this.method = null;
@@ -36,6 +49,7 @@ export class Request {
       this.method = this.#parse();
     } catch (error) {
       this.error = error;
+      this.operation = this.#malformed;
     }
   }
 
@@ -79,7 +93,9 @@ export class Request {
 
   #findMethod(name: Slice): Method {
     for (let i = 0; i < NAMES.length; i++) {
-      if (NAMES[i].length === name.length && NAMES[i].compare(name) === 0) return METHODS[i];
+      if (NAMES[i].length !== name.length || NAMES[i].compare(name) !== 0) continue;
+      this.operation = this.#operations[i];
+      return METHODS[i];
     }
     throw new BtkvError('unknown_method', `unknown method ${quote(name.borrow().toString('utf8', 0, 256))}`);
   }

@@ -12,11 +12,11 @@ export class RpcServer {
   readonly #connections = new Set<Connection>();
 
   constructor(service: Service, { tls }: { readonly tls?: Tls }) {
-    const requests = service.store.lookahead.lanes.map((lane) => new Request(lane));
+    const requests = service.store.lookahead.lanes.map((lane) => new Request(lane, service.operations));
     const secureContext = tls && createSecureContext(tls);
     const accept = (plain: Socket): void => {
       const refusal = service.traffic.admitConnection(plain);
-      if (refusal !== null && secureContext) {
+      if (refusal !== null && (secureContext || !service.traffic.mayExplain(plain))) {
         plain.destroy();
         return;
       }

@@ -3,10 +3,12 @@ import type { Service } from '../service/service.js';
 import type { Store } from '../store/store.js';
 import { HOW_TO_AUTHENTICATE, type Intake } from './intake.js';
 import type { Replies } from './replies.js';
+import { Subscriptions } from './subscriptions.js';
 
 /** What a method may know of its connection. */
 export class Session {
   readonly store: Store;
+  readonly subscriptions: Subscriptions;
   right: Right;
   format: 'msgpack' | 'msgpackBinKeys' = 'msgpack';
 
@@ -16,6 +18,7 @@ export class Session {
     readonly intake: Intake,
   ) {
     this.store = service.store;
+    this.subscriptions = new Subscriptions(this.store, replies);
     this.right = service.access.anonymous;
     intake.isStranger = this.right === Right.None;
   }

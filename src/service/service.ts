@@ -2,6 +2,7 @@ import type { Logger } from 'pino';
 import { type BtkvError, toRefusal } from '../../protocol/errors.js';
 import type { Store } from '../store/store.js';
 import type { Access } from './access.js';
+import { Operations } from './operations.js';
 import type { Traffic } from './traffic.js';
 
 /** In PEM. */
@@ -17,6 +18,7 @@ export interface ServiceInfo {
 
 /** What the two protocols share: the store, and what is known of the server as a whole. */
 export class Service {
+  readonly operations = new Operations();
   readonly #startedAt = performance.now();
 
   constructor(
@@ -33,6 +35,7 @@ export class Service {
       uptimeMs: Math.round(performance.now() - this.#startedAt),
       connections: this.traffic.connections,
       bufferedBytes: this.traffic.heldBytes,
+      ...this.operations.totals(),
       ...this.store.stats(),
     };
   }

@@ -1,4 +1,5 @@
-import { Effect, EffectType, readEffect } from '../log/effects.js';
+import { Slice } from '../../protocol/slice.js';
+import { Effect, EffectType, endOf, readEffect } from '../log/effects.js';
 import { Aim, Cursor } from '../tree/cursor.js';
 import { GROUP_SIZE, GroupWalk } from '../tree/group-walk.js';
 import { Writer } from '../tree/writer.js';
@@ -11,6 +12,7 @@ export class Applier {
   readonly #writer: Writer;
   readonly #group: GroupWalk;
   readonly #cursors: readonly Cursor[];
+  readonly #key = new Slice();
   readonly #effects = Array.from({ length: GROUP_SIZE }, () => new Effect());
 
   constructor(partitions: Partitions, index: number) {
@@ -31,12 +33,32 @@ export class Applier {
     for (let at = 0; at < length; ) {
       const effect = this.#effects[group.count];
       at = readEffect(view, at, effect);
+      if (effect.type === EffectType.DeleteRange) {
+        this.#applyGroup();
+        this.#deleteRange(effect);
+        continue;
+      }
       const hash = this.#partitions.hash(effect.key);
       if (this.#partitions.partitionOf(hash) !== this.#index) continue;
       group.add(this.#cursors[group.count].aimAt(effect.key, hash, Aim.Write));
       if (group.count === GROUP_SIZE) this.#applyGroup();
     }
     this.#applyGroup();
+  }
+
+  #deleteRange(effect: Effect): void {
+    const upper = endOf(effect);
+    const [first, path] = this.#cursors;
+    const key = this.#key;
+    for (;;) {
+      first.aimNear(effect.key, false).descend().locate(false);
+      const record = first.step(false);
+      if (record === 0) return;
+      // The key lies in the record itself, which the writer frees last.
+      first.tree.records.loadKey(record, key);
+      if (upper !== null && key.compare(upper) >= 0) return;
+      this.#writer.remove(path.aimAt(key, this.#partitions.hash(key)).descend());
+    }
   }
 
   #applyGroup(): void {

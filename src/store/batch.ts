@@ -1,7 +1,9 @@
-import type { Entry } from '../../protocol/entry.js';
+import { type Interval, isEmpty } from '../../protocol/bounds.js';
+import { type Entry, NEVER } from '../../protocol/entry.js';
 import type { BtkvError } from '../../protocol/errors.js';
 import { copyBytes, type Slice, viewOf } from '../../protocol/slice.js';
-import { Effect, type EffectType, readEffect, writeEffect } from '../log/effects.js';
+import { Effect, EffectType, endOf, readEffect, writeEffect } from '../log/effects.js';
+import { KeyRange, meets } from './interval-index.js';
 import type { Partitions } from './partitions.js';
 
 /** The fate of a batch: published, or refused by the log. Whatever was decided from it waits for this. */
@@ -34,6 +36,8 @@ export class Batch {
   /** The cost of the entries that it puts, and of those that it is known to remove. */
   addedBytes = 0;
   freedBytes = 0;
+  /** The earliest expiry among the entries that its commits found alive. See wall-time.ts. */
+  reliesUntil = NEVER;
   outcome = new Outcome();
   readonly #partitions: Partitions;
   readonly #effect = new Effect();
@@ -42,6 +46,8 @@ export class Batch {
   readonly #older: number[] = [];
   readonly #hashes: number[] = [];
   readonly #offsets: number[] = [];
+  /** The offsets of the indexed effects that delete ranges. */
+  readonly #ranges: number[] = [];
   #indexedCount = 0;
   #indexedLength = 0;
 
@@ -70,12 +76,27 @@ export class Batch {
   /** The last effect on `key`, or null. It is valid until the next call. */
   find(key: Slice, hash: number): Effect | null {
     this.#index();
-    for (let name = this.#buckets[hash & (BUCKETS - 1)]; name !== 0; name = this.#older[name - 1]) {
-      if (this.#hashes[name - 1] !== hash) continue;
-      readEffect(this.view, this.#offsets[name - 1], this.#effect);
-      if (this.#effect.key.compare(key) === 0) return this.#effect;
+    const at = this.#lastOnKey(key, hash);
+    const effect = this.#effect;
+    for (let i = this.#ranges.length - 1; i >= 0 && this.#ranges[i] > at; i--) {
+      readEffect(this.view, this.#ranges[i], effect);
+      const upper = endOf(effect);
+      if (key.compare(effect.key) >= 0 && (upper === null || key.compare(upper) < 0)) return effect;
     }
-    return null;
+    if (at < 0) return null;
+    readEffect(this.view, at, effect);
+    return effect;
+  }
+
+  /** Whether any effect touches the interval. It reads them all. */
+  touches(interval: Interval): boolean {
+    if (this.length === 0 || isEmpty(interval)) return false;
+    const range = new KeyRange(interval);
+    for (let at = 0; at < this.length; ) {
+      at = readEffect(this.view, at, this.#effect);
+      if (meets(range, this.#effect.key, endOf(this.#effect))) return true;
+    }
+    return false;
   }
 
   /** Drops the effects from byte `length` on. */
@@ -85,6 +106,7 @@ export class Batch {
       this.#buckets[this.#hashes[last] & (BUCKETS - 1)] = this.#older[last];
       this.#indexedLength = this.#offsets[last];
     }
+    while (this.#ranges.length > 0 && this.#ranges[this.#ranges.length - 1] >= length) this.#ranges.pop();
     this.length = length;
   }
 
@@ -92,7 +114,20 @@ export class Batch {
     this.truncate(0);
     this.addedBytes = 0;
     this.freedBytes = 0;
+    this.reliesUntil = NEVER;
     this.outcome = new Outcome();
+  }
+
+  /** The offset of the last effect that names `key` alone, or -1. */
+  #lastOnKey(key: Slice, hash: number): number {
+    const effect = this.#effect;
+    for (let name = this.#buckets[hash & (BUCKETS - 1)]; name !== 0; name = this.#older[name - 1]) {
+      if (this.#hashes[name - 1] !== hash) continue;
+      readEffect(this.view, this.#offsets[name - 1], effect);
+      if (effect.type !== EffectType.DeleteRange && effect.key.compare(key) === 0)
+        return this.#offsets[name - 1];
+    }
+    return -1;
   }
 
   #index(): void {
@@ -100,6 +135,7 @@ export class Batch {
       const number = this.#indexedCount++;
       this.#offsets[number] = this.#indexedLength;
       this.#indexedLength = readEffect(this.view, this.#indexedLength, this.#effect);
+      if (this.#effect.type === EffectType.DeleteRange) this.#ranges.push(this.#offsets[number]);
       const hash = this.#partitions.hash(this.#effect.key);
       this.#hashes[number] = hash;
       this.#older[number] = this.#buckets[hash & (BUCKETS - 1)];

@@ -5,12 +5,12 @@
  * is at every step a part of a state that the store really had, and never needs more memory than that did.
  */
 
-import { EVERYTHING } from '../../protocol/bounds.js';
 import { BtkvError } from '../../protocol/errors.js';
 import { LIMITS } from '../../protocol/limits.js';
 import type { SnapshotContent } from '../log/snapshot.js';
 import type { History } from './history.js';
 import type { EncodedPage } from './page.js';
+import { WHOLE_STORE } from './range-query.js';
 import type { Reads } from './reads.js';
 import { STREAM_PAGE_BYTES } from './tuning.js';
 
@@ -23,13 +23,8 @@ export interface DumpSource {
 
 async function* pagesOf(source: DumpSource, maxVersion: number): AsyncGenerator<EncodedPage> {
   const { reads, history } = source;
-  const query = {
-    bounds: EVERYTHING,
-    reverse: false,
-    limit: Number.POSITIVE_INFINITY,
-    keysOnly: false,
-    maxVersion,
-  };
+  // An entry that has expired stays until its removal is logged, which watches must see.
+  const query = { ...WHOLE_STORE, now: 0, maxVersion };
   let position: Uint8Array | null = null;
   let written = history.totalBytes;
   do {

@@ -1,15 +1,18 @@
-import type { EntryFormat } from '../../protocol/entry-format.js';
+import type { PageFormat } from '../../protocol/entry-format.js';
 import { JsonEntries, JsonLines } from '../../protocol/json-entries.js';
 import { MsgpackEntries } from '../../protocol/msgpack-entries.js';
 import { EffectType, effectBytes, writeEffect } from '../log/effects.js';
 
-const writePut: EntryFormat['entry'] = (out, entry) => {
-  const at = out.claim(effectBytes(entry));
-  writeEffect(out.view, at, EffectType.Put, entry);
-};
+const nothing: PageFormat = { beginPage: () => 0, pageEntry: () => {}, endPage: () => {} };
 
 /** Entries as the puts that would make them. */
-const effects: EntryFormat = { entry: writePut, pageEntry: writePut, beginPage: () => 0, endPage: () => {} };
+const effects: PageFormat = {
+  ...nothing,
+  pageEntry(out, entry) {
+    const at = out.claim(effectBytes(entry));
+    writeEffect(out.view, at, EffectType.Put, entry);
+  },
+};
 
 /** The ways to write entries, by a name that can be sent to a worker. */
 export const FORMATS = {
@@ -18,6 +21,7 @@ export const FORMATS = {
   json: new JsonEntries(),
   jsonLines: new JsonLines(),
   effects,
+  nothing,
 } as const;
 
 export type FormatName = keyof typeof FORMATS;

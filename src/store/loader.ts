@@ -55,6 +55,8 @@ export class Loader implements Replay {
 
   #tooLarge(when: string): DataError {
     const { usedBytes, limitBytes } = this.#target.budget;
+    if (this.#target.budget.isOutOfAddresses)
+      return new DataError('the stored entries need more partitions: raise --workers');
     const mib = (bytes: number): string => `${Math.ceil(bytes / 2 ** 20)}mb`;
     return new DataError(
       `the stored entries do not fit --max-memory ${mib(limitBytes)}: they take ${mib(usedBytes)} ${when}`,

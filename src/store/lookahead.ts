@@ -1,7 +1,6 @@
 import type { Slice } from '../../protocol/slice.js';
 import { GROUP_SIZE, GroupWalk } from '../tree/group-walk.js';
-import type { Partitions } from './partitions.js';
-import { type ReadCounters, Reader } from './reader.js';
+import { type ReadContext, Reader } from './reader.js';
 
 export const LANES = GROUP_SIZE;
 
@@ -16,9 +15,9 @@ export class Lookahead {
   /** The key planned for each lane. */
   readonly #keys: (Slice | null)[] = new Array(LANES).fill(null);
 
-  constructor(partitions: Partitions, counters: ReadCounters) {
-    this.lanes = Array.from({ length: LANES }, () => new Reader(partitions, counters));
-    this.#groups = partitions.trees.map((tree) => new GroupWalk(tree));
+  constructor(context: ReadContext) {
+    this.lanes = Array.from({ length: LANES }, () => new Reader(context));
+    this.#groups = context.partitions.trees.map((tree) => new GroupWalk(tree));
   }
 
   /** The lane's request will look `key` up. */

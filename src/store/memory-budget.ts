@@ -12,9 +12,12 @@ import { recordBytes } from '../tree/records.js';
 import { MAX_TREE_BYTES, type Tree } from '../tree/tree.js';
 
 /** An entry's share of the nodes when leaves are half full, as they are after puts in key order. */
-const NODE_BYTES_PER_ENTRY = 28;
+const NODE_BYTES_PER_ENTRY = 30;
+/** As many as a tree's node memory holds at that rate. */
+const MAX_PARTITION_ENTRIES = 50_000_000;
 const RESIDENT_FACTOR = 1.25;
-const RESIDENT_EXTRA_BYTES = 16 * 2 ** 20;
+/** Room for two of the largest values. */
+const RESIDENT_EXTRA_BYTES = 17 * 2 ** 20;
 /** Address space that stays unused, and covers the records and splits of all batches in flight at their worst. */
 const HEADROOM_BYTES = 2 ** 29;
 
@@ -47,10 +50,11 @@ export class MemoryBudget {
   partitions: readonly PartitionUsage[] = [];
   usedBytes = 0;
   residentBytes = 0;
-  /** Whether effects that were admitted elsewhere, by an earlier run, must stop coming. */
-  isOverrun = false;
-  /** What can be allocated, in any partition, without passing the cap on resident memory. */
-  #roomBytes = 0;
+  /** Whether a partition is near the end of what it can address, which only more workers mend. */
+  isOutOfAddresses = false;
+  /** What each partition can allocate without passing the cap on resident memory, and the least of these. */
+  #rooms: readonly number[] = [];
+  #leastRoom = 0;
   readonly #trees: readonly Tree[];
 
   constructor(
@@ -59,6 +63,14 @@ export class MemoryBudget {
   ) {
     this.#trees = trees;
     this.measure();
+  }
+
+  /** Whether effects that were admitted elsewhere, by an earlier run, must stop coming. */
+  get isOverrun(): boolean {
+    return (
+      this.isOutOfAddresses ||
+      (this.usedBytes > this.limitBytes && this.residentBytes > residentCap(this.limitBytes))
+    );
   }
 
   /** Call it while the trees are quiet. */
@@ -71,28 +83,44 @@ export class MemoryBudget {
     }));
     this.usedBytes = this.partitions.reduce((sum, { usedBytes }) => sum + usedBytes, 0);
     this.residentBytes = this.partitions.reduce((sum, { residentBytes }) => sum + residentBytes, 0);
-    const growth = residentCap(this.limitBytes) - this.residentBytes;
-    this.#roomBytes = Number.POSITIVE_INFINITY;
-    this.isOverrun = growth < 0 && this.usedBytes > this.limitBytes;
-    for (const tree of trees) {
-      const spare = tree.untouchedBytes - HEADROOM_BYTES;
-      if (spare < 0) this.isOverrun = true;
-      const room = spare < 0 ? 0 : Math.max(tree.heap.largestFreeBytes, Math.min(growth, spare));
-      this.#roomBytes = Math.min(this.#roomBytes, room);
-    }
+    this.isOutOfAddresses = trees.some(
+      (tree) => Math.min(tree.spareNodeBytes, tree.heap.untouchedBytes) < HEADROOM_BYTES,
+    );
+    this.#rooms = trees.map((tree) => this.#roomIn(tree));
+    this.#leastRoom = Math.min(...this.#rooms);
   }
 
-  /** Whether entries that cost `added` fit, once others that cost `freed` are gone. */
+  /** Whether entries that cost `added` certainly fit, once others that cost `freed` are gone. */
   fits(added: number, freed: number): boolean {
-    return added <= this.#roomBytes && (added <= freed || this.usedBytes + added - freed <= this.limitBytes);
+    return added <= this.#leastRoom && this.#isWithinLimit(added, freed);
   }
 
-  /** Why they do not. */
-  refusal(added: number, freed: number): BtkvError {
-    const cause =
-      this.usedBytes + added - freed > this.limitBytes
-        ? `the entries take ${this.usedBytes} of the ${this.limitBytes} bytes that --max-memory allows`
-        : 'no piece of free memory is large enough for this write';
-    return new BtkvError('memory_full', `${cause}; delete entries or restart with a higher --max-memory`);
+  /** The exact answer, for a commit with nothing in flight before it. `allocations` is by partition. */
+  refusal(added: number, freed: number, allocations: readonly number[]): BtkvError | null {
+    const refuse = (cause: string, flag: string): BtkvError =>
+      new BtkvError('memory_full', `${cause}; delete entries or restart with a higher ${flag}`);
+    if (!this.#isWithinLimit(added, freed)) {
+      return refuse(
+        `the entries take ${this.usedBytes} of the ${this.limitBytes} bytes that --max-memory allows`,
+        '--max-memory',
+      );
+    }
+    const short = allocations.findIndex((bytes, partition) => bytes > this.#rooms[partition]);
+    if (short < 0) return null;
+    if (this.isOutOfAddresses || this.#trees[short].count >= MAX_PARTITION_ENTRIES)
+      return refuse('a partition is full', '--workers');
+    return refuse('no piece of free memory is large enough for this write', '--max-memory');
+  }
+
+  #isWithinLimit(added: number, freed: number): boolean {
+    return added <= freed || this.usedBytes + added - freed <= this.limitBytes;
+  }
+
+  #roomIn(tree: Tree): number {
+    if (tree.count >= MAX_PARTITION_ENTRIES || tree.spareNodeBytes < HEADROOM_BYTES) return 0;
+    // What one partition has freed is of no use to another, so each may always grow to its own share.
+    const ownGrowth = residentCap(this.limitBytes / this.#trees.length) - tree.touchedBytes;
+    const growth = Math.max(residentCap(this.limitBytes) - this.residentBytes, ownGrowth);
+    return Math.max(tree.heap.largestFreeBytes, Math.min(growth, tree.heap.untouchedBytes - HEADROOM_BYTES));
   }
 }

@@ -1,21 +1,30 @@
 /**
- * The cursor that a page hands out: base64url of a format byte, flags, three byte strings that each follow a
- * 16-bit length, and a CRC-32, so that a cursor cut short in a URL is refused instead of misread.
+ * The cursor that a page hands out: base64url of a format byte, flags, the 16-bit length of the prefix, four
+ * byte strings that each follow a 16-bit length, and a CRC-32, so that one cut short in a URL is not misread.
  */
 
 import { crc32 } from 'node:zlib';
 import type { Interval } from '../../protocol/bounds.js';
 import { badRequest } from '../../protocol/errors.js';
 
-export interface PageCursor {
+/** What stays the same from one page to the next. */
+export interface Listing {
   readonly bounds: Interval;
   readonly reverse: boolean;
+  /** It is looked for after the first `prefixLength` bytes of each key. */
+  readonly delimiter: Uint8Array | null;
+  readonly prefixLength: number;
+}
+
+export interface PageCursor extends Listing {
   /** The near end of what is left: its lower end, or its upper end in reverse. */
   readonly position: Uint8Array;
 }
 
 const FORMAT = 1;
-const STRINGS = 3;
+const STRINGS = 4;
+const STRINGS_AT = 4;
+const NONE = new Uint8Array(0);
 const CRC_BYTES = 4;
 
 const enum Flag {
@@ -23,12 +32,14 @@ const enum Flag {
   HasUpper = 2,
 }
 
-export function encodeCursor({ bounds, reverse, position }: PageCursor): string {
-  const strings = [bounds.lower, bounds.upper ?? new Uint8Array(0), position];
-  const bytes = Buffer.allocUnsafe(strings.reduce((sum, string) => sum + 2 + string.length, 2 + CRC_BYTES));
+export function encodeCursor({ bounds, reverse, position, delimiter, prefixLength }: PageCursor): string {
+  const strings = [bounds.lower, bounds.upper ?? NONE, position, delimiter ?? NONE];
+  const bytes = Buffer.allocUnsafe(
+    strings.reduce((sum, string) => sum + 2 + string.length, STRINGS_AT + CRC_BYTES),
+  );
   bytes[0] = FORMAT;
   bytes[1] = (reverse ? Flag.Reverse : 0) | (bounds.upper === null ? 0 : Flag.HasUpper);
-  let at = 2;
+  let at = bytes.writeUInt16LE(prefixLength, 2);
   for (const string of strings) {
     bytes.set(string, bytes.writeUInt16LE(string.length, at));
     at += 2 + string.length;
@@ -44,10 +55,10 @@ export function decodeCursor(text: string): PageCursor {
   const bytes = Buffer.from(text, 'base64url');
   const end = bytes.length - CRC_BYTES;
   // Node decodes bad base64 without complaint.
-  if (end < 2 || bytes.toString('base64url') !== text) refuse();
+  if (end < STRINGS_AT || bytes.toString('base64url') !== text) refuse();
   if (bytes.readUInt32LE(end) !== crc32(bytes.subarray(0, end)) || bytes[0] !== FORMAT) refuse();
-  let at = 2;
-  const [lower, upper, position] = Array.from({ length: STRINGS }, () => {
+  let at = STRINGS_AT;
+  const [lower, upper, position, delimiter] = Array.from({ length: STRINGS }, () => {
     if (at + 2 > end) refuse();
     const start = at + 2;
     at = start + bytes.readUInt16LE(at);
@@ -58,5 +69,7 @@ export function decodeCursor(text: string): PageCursor {
     bounds: { lower, upper: (bytes[1] & Flag.HasUpper) === 0 ? null : upper },
     reverse: (bytes[1] & Flag.Reverse) !== 0,
     position,
+    delimiter: delimiter.length === 0 ? null : delimiter,
+    prefixLength: bytes.readUInt16LE(2),
   };
 }

@@ -7,17 +7,20 @@
 
 import { randomInt } from 'node:crypto';
 import type { Slice } from '../../protocol/slice.js';
-import { Clock, fence, type Snapshot } from '../tree/clock.js';
+import { STORE_ID_BYTES } from '../log/format.js';
+import { Clock, fence, type ReadSet, type Snapshot } from '../tree/clock.js';
 import { hashKey } from '../tree/keys.js';
+import { Header } from '../tree/layout.js';
 import { Tree, type TreeMemory } from '../tree/tree.js';
 
 export interface PartitionsMemory {
   readonly trees: readonly TreeMemory[];
   readonly clock: SharedArrayBuffer;
   readonly revisions: SharedArrayBuffer;
+  readonly storeId: SharedArrayBuffer;
 }
 
-export class Partitions {
+export class Partitions implements ReadSet {
   readonly trees: readonly Tree[];
   readonly clock: Clock;
   /** The revision that each of the last two rounds ends at, by the lowest bit of its batch number. */
@@ -37,7 +40,22 @@ export class Partitions {
       trees: Array.from({ length: count }, () => Tree.create({ maxBytes, capacity, hashSeed }).memory),
       clock: Clock.create().buffer,
       revisions: new SharedArrayBuffer(2 * Float64Array.BYTES_PER_ELEMENT),
+      storeId: new SharedArrayBuffer(STORE_ID_BYTES),
     });
+  }
+
+  /** It is set once, before anyone reads. */
+  get storeId(): string {
+    return Buffer.from(this.memory.storeId).toString('hex');
+  }
+
+  set storeId(id: string) {
+    Buffer.from(this.memory.storeId).write(id, 'hex');
+  }
+
+  /** As a read set, it is everything. */
+  isTouched(snapshot: Snapshot): boolean {
+    return this.trees.some(({ words }) => snapshot.isLater(words[Header.SummaryStamp]));
   }
 
   hash(key: Slice): number {

@@ -12,6 +12,7 @@
 import { BtkvError } from '../../protocol/errors.js';
 import type { CommitLog } from '../log/commit-log.js';
 import { Batch, type Outcome } from './batch.js';
+import { Histogram, TIME_BOUNDS_MS } from './histogram.js';
 import type { Partitions } from './partitions.js';
 import { FULL_BATCH_BYTES } from './tuning.js';
 import type { WorkerPool } from './worker-pool.js';
@@ -21,6 +22,11 @@ export interface PipelineEvents {
   published(batches: readonly Batch[]): void;
   /** The pipeline cannot go on. */
   failed(cause: Error): void;
+}
+
+/** Whether a refusal was decided from the writes in flight, and so must wait for them like any result. */
+export function restsOnState(error: unknown): boolean {
+  return error instanceof BtkvError && (error.code === 'conflict' || error.code === 'wrong_type');
 }
 
 export class Pipeline {
@@ -36,6 +42,8 @@ export class Pipeline {
   isLoading = true;
   /** Whether the log refused the last batch, and so is likely to refuse the next. */
   isRefusing = false;
+  readonly syncMs = new Histogram(TIME_BOUNDS_MS);
+  readonly batchCommits = new Histogram([1, 4, 16, 64, 256, 1024, 4096, 16_384]);
   readonly #free: Batch[];
   readonly #partitions: Partitions;
   readonly #log: CommitLog;
@@ -138,6 +146,19 @@ export class Pipeline {
     });
   }
 
+  /** Like `retry`, for a decision of the sequencer. It settles when the result, or the refusal, may be told. */
+  decide<T>(attempt: () => T | undefined): Promise<T> {
+    return this.retry<T>(() => {
+      try {
+        const result = attempt();
+        return result === undefined ? undefined : this.settled().then(() => result);
+      } catch (error) {
+        if (!restsOnState(error)) throw error;
+        return this.settled().then(() => Promise.reject(error));
+      }
+    });
+  }
+
   /** Runs `read` with no round under way, and starts none until it is done. */
   async locked<T>(read: () => Promise<T>): Promise<T> {
     if (this.#durable > 0) await new Promise<void>((resolve) => this.#wantLock.push(resolve));
@@ -162,13 +183,21 @@ export class Pipeline {
     if (batch.length === 0 || this.#logging || this.#free.length === 0) return false;
     this.#logging = true;
     this.open = this.#openNext();
-    (this.isLoading ? Promise.resolve() : this.#log.append(batch.effects(), batch.revision))
+    (this.isLoading ? Promise.resolve() : this.#append(batch))
       .then(
         () => this.#logged(),
         (error) => this.#refused(error),
       )
       .catch(this.#events.failed);
     return true;
+  }
+
+  async #append(batch: Batch): Promise<void> {
+    const started = performance.now();
+    const commits = batch.revision - (this.inFlight.at(-3)?.revision ?? this.published);
+    await this.#log.append(batch.effects(), batch.revision);
+    this.syncMs.observe(performance.now() - started);
+    this.batchCommits.observe(commits);
   }
 
   #logged(): void {

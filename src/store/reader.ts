@@ -1,16 +1,16 @@
 /**
- * Speculative reading of all partitions, on any thread (see tree/clock.ts). Use it inside `attempt`,
- * unless no round can be under way.
+ * Speculative reading of all partitions, on any thread (see tree/clock.ts). Use it inside `attempt`.
  * The entries it returns borrow from the trees, and may be garbage until the snapshot holds.
  */
 
-import { EVERYTHING, type Interval, justAfter, narrow, toInterval } from '../../protocol/bounds.js';
+import { beyond, EVERYTHING, type Interval, isEmpty, toInterval } from '../../protocol/bounds.js';
 import type { ByteWriter } from '../../protocol/byte-writer.js';
-import type { Entry } from '../../protocol/entry.js';
+import { type Entry, NEVER } from '../../protocol/entry.js';
 import type { NearestOptions } from '../../protocol/requests.js';
 import type { Slice } from '../../protocol/slice.js';
 import { type ReadSet, Snapshot, SPECULATIVE_TRIES } from '../tree/clock.js';
 import type { Cursor } from '../tree/cursor.js';
+import { LiveSummary, Span } from '../tree/range-summary.js';
 import { Scan } from '../tree/scan.js';
 import type { Partitions } from './partitions.js';
 import { UNCHECKED_BYTES } from './tuning.js';
@@ -25,25 +25,50 @@ export interface ReadCounters {
   fallbacks: number;
 }
 
+/** What a reader needs to know of its thread. */
+export interface ReadContext {
+  readonly partitions: Partitions;
+  readonly counters: ReadCounters;
+  /** Whether it is certain that no round is under way, nor can begin during a read. */
+  isQuiet(): boolean;
+  now(): number;
+}
+
 export class Reader {
+  readonly partitions: Partitions;
   readonly snapshot: Snapshot;
   readonly scan: Scan;
   /** The key that the cursors have already descended to, under the open snapshot. See lookahead.ts. */
   walked: Slice | null = null;
   /** The cursor of the last key aimed at. */
   cursor: Cursor;
+  /** Entries that expire by this time are absent. Below 0 it has not been needed yet, and reading a clock costs. */
+  #now = -1;
+  readonly #context: ReadContext;
   #reads: ReadSet;
+  /** Whether the read has used more than the paths that its cursors remember. */
+  #isWide = false;
   #speculating = false;
   #uncheckedBytes = 0;
+  #spans: readonly Span[] | null = null;
 
-  constructor(
-    readonly partitions: Partitions,
-    readonly counters: ReadCounters,
-  ) {
-    this.snapshot = new Snapshot(partitions.clock);
-    this.scan = new Scan(partitions.trees);
+  constructor(context: ReadContext) {
+    this.#context = context;
+    this.partitions = context.partitions;
+    this.snapshot = new Snapshot(this.partitions.clock);
+    this.scan = new Scan(this.partitions.trees);
     this.cursor = this.scan.cursors[0];
     this.#reads = this.cursor;
+  }
+
+  get now(): number {
+    if (this.#now < 0) this.#now = this.#context.now();
+    return this.#now;
+  }
+
+  /** Fixes the time for the current try. */
+  set now(now: number) {
+    this.#now = now;
   }
 
   /**
@@ -51,24 +76,13 @@ export class Reader {
    * with `out` as it was, and the caller must take the lock. Under the lock it cannot fail.
    */
   attempt<T>(out: ByteWriter | null, read: () => T): T | undefined {
-    const length = out === null ? 0 : out.length;
-    for (let tries = 0; tries < SPECULATIVE_TRIES; tries++) {
-      if (tries > 0) this.counters.retries++;
-      if (this.walked === null) this.snapshot.open();
-      this.#speculating = true;
-      try {
-        const result = read();
-        if (this.snapshot.holds(this.#reads)) return result;
-      } catch (error) {
-        if (error !== CONFLICT && this.snapshot.holds(this.#reads)) throw error;
-      } finally {
-        this.#speculating = false;
-      }
-      this.walked = null;
-      if (out !== null) out.length = length;
-    }
-    this.counters.fallbacks++;
-    return undefined;
+    this.#now = -1;
+    return this.#context.isQuiet() ? read() : this.#speculate(out, read);
+  }
+
+  /** Ends the try unless all that was read so far holds. Then the next lookup may forget it. */
+  confirm(): void {
+    if (this.#speculating && !this.#holds()) throw CONFLICT;
   }
 
   /** Aims `cursor` at a key, and returns the key's partition. */
@@ -79,7 +93,8 @@ export class Reader {
     return partition;
   }
 
-  get(key: Slice): Entry | null {
+  /** The key's entry, even if it has expired. */
+  find(key: Slice): Entry | null {
     const walked = this.#useWalk(key);
     if (!walked) this.aimAt(key);
     const cursor = this.cursor;
@@ -91,6 +106,11 @@ export class Reader {
     return this.#vetted(this.scan.entry);
   }
 
+  get(key: Slice): Entry | null {
+    const entry = this.find(key);
+    return entry === null || this.#hasExpired(entry) ? null : entry;
+  }
+
   /** The entry after `key`, or before it in `reverse`. Without a key, the first in that direction. */
   nearest(key: Slice | null, reverse: boolean, { inclusive = false, prefix }: NearestOptions): Entry | null {
     if (key !== null && prefix === undefined) {
@@ -99,8 +119,7 @@ export class Reader {
       this.scan.openBeside(reverse, inclusive);
     } else {
       const within = prefix === undefined ? EVERYTHING : toInterval({ prefix });
-      const edge = key === null ? null : reverse === inclusive ? justAfter(key.borrow()) : key.borrow();
-      this.open(reverse ? narrow(within, null, edge) : narrow(within, edge, null), reverse, 1);
+      this.open(key === null ? within : beyond(within, key.borrow(), reverse, inclusive), reverse, 1);
     }
     return this.step();
   }
@@ -113,7 +132,59 @@ export class Reader {
   }
 
   step(): Entry | null {
-    return this.scan.step() ? this.#vetted(this.scan.entry) : null;
+    const scan = this.scan;
+    while (scan.step()) {
+      if (!this.#hasExpired(this.#vetted(scan.entry))) return scan.entry;
+      this.#isWide = true;
+      scan.skipExpired(this.now);
+    }
+    return null;
+  }
+
+  /** The interval's two ends in each partition. They are valid until the next call. */
+  spans(interval: Interval): readonly Span[] {
+    this.#isWide = true;
+    this.#spans ??= this.partitions.trees.map((tree) => new Span(tree));
+    return isEmpty(interval) ? [] : this.#spans.map((span) => span.open(interval));
+  }
+
+  /** Sums up an interval. Null if expired entries would make it enter more than `budget` nodes. */
+  summarize(interval: Interval, budget: number): LiveSummary | null {
+    const summary = new LiveSummary();
+    summary.now = this.now;
+    summary.budget = budget;
+    for (const { from, to } of this.spans(interval)) summary.addBetween(from, to);
+    return summary.budget < 0 ? null : summary;
+  }
+
+  #speculate<T>(out: ByteWriter | null, read: () => T): T | undefined {
+    const length = out === null ? 0 : out.length;
+    for (let tries = 0; tries < SPECULATIVE_TRIES; tries++) {
+      if (tries > 0) this.#context.counters.retries++;
+      if (this.walked === null) this.snapshot.open();
+      this.#isWide = false;
+      this.#speculating = true;
+      try {
+        const result = read();
+        if (this.#holds()) return result;
+      } catch (error) {
+        if (error !== CONFLICT && this.#holds()) throw error;
+      } finally {
+        this.#speculating = false;
+      }
+      this.walked = null;
+      if (out !== null) out.length = length;
+    }
+    this.#context.counters.fallbacks++;
+    return undefined;
+  }
+
+  #holds(): boolean {
+    return this.snapshot.holds(this.#isWide ? this.partitions : this.#reads);
+  }
+
+  #hasExpired({ expiresAt }: Entry): boolean {
+    return expiresAt !== NEVER && expiresAt <= this.now;
   }
 
   #useWalk(key: Slice): boolean {
@@ -127,7 +198,7 @@ export class Reader {
     this.#uncheckedBytes += entry.key.length + entry.value.length + 1;
     if (this.#uncheckedBytes > UNCHECKED_BYTES) {
       this.#uncheckedBytes = 0;
-      if (this.#speculating && !this.snapshot.holds(this.#reads)) throw CONFLICT;
+      this.confirm();
     }
     return entry;
   }

@@ -4,41 +4,45 @@
  */
 
 import { ByteWriter } from '../../protocol/byte-writer.js';
-import type { EntryFormat } from '../../protocol/entry-format.js';
+import type { Entry } from '../../protocol/entry.js';
+import { type EntryWriter, Values } from '../../protocol/entry-format.js';
 import { LIMITS } from '../../protocol/limits.js';
 import type { NearestOptions } from '../../protocol/requests.js';
 import type { Slice } from '../../protocol/slice.js';
-import { checkBounds, checkKey } from './checks.js';
+import { checkBounds, checkKey, checkReplySize, toKey } from './checks.js';
 import { FORMATS, type FormatName } from './formats.js';
 import type { Job } from './mailbox.js';
 import { type EncodedPage, type Page, readPage } from './page.js';
 import type { Pipeline } from './pipeline.js';
 import type { RangeQuery } from './range-query.js';
-import type { Reader } from './reader.js';
-import { INLINE_PAGE_BYTES, INLINE_PAGE_ENTRIES, STREAM_PAGE_BYTES } from './tuning.js';
+import { type ReadContext, Reader } from './reader.js';
+import type { Results } from './sequencer.js';
+import { INLINE_PAGE_BUDGET, INLINE_PAGE_ENTRIES, STREAM_PAGE_BYTES } from './tuning.js';
 import type { WorkerPool } from './worker-pool.js';
 
-type EntryWriter = Pick<EntryFormat, 'entry'>;
+function written(entry: Entry | null, format: EntryWriter, out: ByteWriter): boolean {
+  if (entry !== null) format.entry(out, entry, Values.Converted);
+  return entry !== null;
+}
 
 export class Reads {
+  /** For requests that have no lane of the lookahead. */
+  readonly reader: Reader;
   readonly #pipeline: Pipeline;
   readonly #pool: WorkerPool;
-  readonly #reader: Reader;
+  readonly #context: ReadContext;
 
-  constructor(pipeline: Pipeline, pool: WorkerPool, reader: Reader) {
+  constructor(pipeline: Pipeline, pool: WorkerPool, context: ReadContext) {
     this.#pipeline = pipeline;
     this.#pool = pool;
-    this.#reader = reader;
+    this.#context = context;
+    this.reader = new Reader(context);
   }
 
   /** Writes the key's entry to `out`. Returns whether there is one. */
   get(reader: Reader, key: Slice, format: EntryWriter, out: ByteWriter): boolean | undefined {
     checkKey(key);
-    return this.#read(reader, out, () => {
-      const entry = reader.get(key);
-      if (entry !== null) format.entry(out, entry, false);
-      return entry !== null;
-    });
+    return reader.attempt(out, () => written(reader.get(key), format, out));
   }
 
   /** Writes the entry after `key` to `out`, or the one before it in `reverse`. Returns whether there is one. */
@@ -52,25 +56,39 @@ export class Reads {
   ): boolean | undefined {
     if (key !== null) checkKey(key);
     if (options.prefix !== undefined) checkBounds(options);
-    return this.#read(reader, out, () => {
-      const entry = reader.nearest(key, reverse, options);
-      if (entry !== null) format.entry(out, entry, false);
-      return entry !== null;
+    return reader.attempt(out, () => written(reader.nearest(key, reverse, options), format, out));
+  }
+
+  /** Writes a list with an entry or a null for each key. */
+  getMany(given: readonly Uint8Array[], { format, out, checkRoom }: Results): true | undefined {
+    const { reader } = this;
+    const keys = given.map(toKey);
+    const start = out.length;
+    return reader.attempt(out, () => {
+      format.beginList(out, keys.length);
+      for (const [index, key] of keys.entries()) {
+        format.beginItem(out, index);
+        if (!written(reader.get(key), format, out)) format.scalar(out, null);
+        reader.confirm();
+        checkReplySize(out.length - start, checkRoom);
+      }
+      format.endList(out);
+      return true as const;
     });
   }
 
   /** Writes a small page to `out`. A large one is left to a worker, and comes later in bytes of its own. */
   page(query: RangeQuery, format: FormatName, out: ByteWriter): Page | Promise<EncodedPage> | undefined {
     if (query.limit <= INLINE_PAGE_ENTRIES) {
-      const reader = this.#reader;
+      const { reader } = this;
       const length = out.length;
-      const page = this.#read(reader, out, () =>
-        readPage(reader, query, FORMATS[format], out, INLINE_PAGE_BYTES),
+      const page = reader.attempt(out, () =>
+        readPage(reader, query, FORMATS[format], out, INLINE_PAGE_BUDGET),
       );
       if (page !== null) return page;
       out.length = length;
     }
-    return this.#onWorker({ query, format });
+    return this.#onWorker(query, format);
   }
 
   /** Like `page`, for callers that can wait. */
@@ -82,13 +100,17 @@ export class Reads {
 
   /** All of a range, up to the query's limit, in pages that each have their own revision. */
   async *pages(query: RangeQuery, format: FormatName): AsyncGenerator<EncodedPage, void> {
-    let { position, limit: left } = query;
+    let { position, offset, limit: left } = query;
     do {
       const limit = Math.min(left, LIMITS.pageEntries);
-      const page = await this.encodedPage({ ...query, position, limit, maxBytes: STREAM_PAGE_BYTES }, format);
+      const page = await this.encodedPage(
+        { ...query, position, offset, limit, maxBytes: STREAM_PAGE_BYTES },
+        format,
+      );
       yield page;
       position = page.position;
-      left -= page.count;
+      offset = 0;
+      left -= page.entries + (page.prefixes?.length ?? 0);
     } while (position !== null && left > 0);
   }
 
@@ -97,16 +119,13 @@ export class Reads {
     await this.#pipeline.retry(() => this.#pipeline.published >= revision || undefined);
   }
 
-  /** With no round under way there is nothing to speculate about. */
-  #read<T>(reader: Reader, out: ByteWriter, read: () => T): T | undefined {
-    return this.#pipeline.applying ? reader.attempt(out, read) : read();
-  }
-
-  async #onWorker(job: Job): Promise<EncodedPage> {
+  async #onWorker(query: RangeQuery, format: FormatName): Promise<EncodedPage> {
+    const context = this.#context;
     const run = async (): Promise<EncodedPage | undefined> => {
+      const job: Job = { query: { now: context.now(), ...query }, format };
       const { page, counters } = await this.#pool.run(job);
-      this.#reader.counters.retries += counters.retries;
-      this.#reader.counters.fallbacks += counters.fallbacks;
+      context.counters.retries += counters.retries;
+      context.counters.fallbacks += counters.fallbacks;
       return page;
     };
     const page = (await run()) ?? (await this.#pipeline.locked(run));

@@ -3,109 +3,210 @@
  * trees plus the effects still in flight, so no write waits for another to become durable.
  *
  * Each method returns undefined, having changed nothing, when it cannot decide yet: park and call it again.
- * Its result, or refusal, may be told only once the pipeline's `outcome` has settled.
+ * Its result, and a refusal that `restsOnState`, may be told only once the pipeline's `outcome` has settled.
  */
 
-import { Entry, Kind, NEVER } from '../../protocol/entry.js';
+import type { Interval } from '../../protocol/bounds.js';
+import type { ByteWriter } from '../../protocol/byte-writer.js';
+import { type Entry, Kind, NEVER } from '../../protocol/entry.js';
+import { type ResultFormat, Values } from '../../protocol/entry-format.js';
+import { BtkvError } from '../../protocol/errors.js';
+import type { DeleteRangeOptions, PutOptions, ValueOptions } from '../../protocol/requests.js';
 import type { Slice } from '../../protocol/slice.js';
-import { type Effect, EffectType } from '../log/effects.js';
-import { checkKey, checkValue } from './checks.js';
-import { costOf, type MemoryBudget } from './memory-budget.js';
-import type { Partitions } from './partitions.js';
-import type { Pipeline } from './pipeline.js';
+import { EffectType } from '../log/effects.js';
+import { checkKey, checkReplySize, checkValue, toDeletedInterval } from './checks.js';
+import { encodeCounter, increased } from './counter.js';
+import type { Draft } from './draft.js';
+import { fingerprintOf } from './page.js';
+import { RangeTally } from './range-tally.js';
 import type { Reader } from './reader.js';
+import { type Check, located, type Op, type Transaction } from './transaction.js';
+
+/** As `ifVersion`: the entry must exist. */
+export const ANY_VERSION = -1;
+
+function checkVersion(entry: Entry | null, expected: number, check?: number): void {
+  const version = entry?.version ?? 0;
+  if (expected === ANY_VERSION ? entry !== null : version === expected) return;
+  const fault = entry === null ? 'the key has no entry' : `the entry has version ${version}`;
+  throw new BtkvError('conflict', check === undefined ? fault : `checks[${check}]: ${fault}`, check);
+}
+
+/** Where a transaction's results go. */
+export interface Results {
+  readonly format: ResultFormat;
+  readonly out: ByteWriter;
+  /** Throws if there is no room for this many bytes of them. It is asked while refusing still changes nothing. */
+  checkRoom(bytes: number): void;
+}
 
 export class Sequencer {
-  readonly #partitions: Partitions;
-  readonly #pipeline: Pipeline;
-  readonly #budget: MemoryBudget;
-  readonly #entry = new Entry();
+  readonly #draft: Draft;
 
-  constructor(partitions: Partitions, pipeline: Pipeline, budget: MemoryBudget) {
-    this.#partitions = partitions;
-    this.#pipeline = pipeline;
-    this.#budget = budget;
+  constructor(draft: Draft) {
+    this.#draft = draft;
   }
 
   /** Returns the new version. */
-  put(reader: Reader, key: Slice, value: Slice, kind: Kind): number | undefined {
+  put(reader: Reader, key: Slice, value: Slice, given: Kind, options: PutOptions): number | undefined {
+    const draft = this.#draft;
     checkKey(key);
-    checkValue(value);
-    const pipeline = this.#pipeline;
-    if (pipeline.isFull) return undefined;
-    const entry = this.#describe(key, kind);
-    entry.value.set(value.view, value.start, value.length);
-    if (!this.#admit(reader, entry)) return undefined;
-    pipeline.open.add(EffectType.Put, entry);
-    pipeline.commit();
-    return pipeline.decided;
+    const kind = checkValue(value, given, options);
+    if (!draft.begin()) return undefined;
+    if (options.ifVersion !== undefined) {
+      const old = draft.get(reader, key);
+      if (old === undefined) return undefined;
+      checkVersion(old, options.ifVersion);
+    }
+    const version = draft.revision;
+    return draft.put(reader, key, value, kind, this.#expiryOf(options), false) && draft.commit()
+      ? version
+      : undefined;
   }
 
   /** Returns whether the key existed. */
-  delete(reader: Reader, key: Slice): boolean | undefined {
+  delete(reader: Reader, key: Slice, ifVersion: number | undefined): boolean | undefined {
     checkKey(key);
-    if (this.#pipeline.isFull) return undefined;
-    const old = this.latest(reader, key);
-    if (!old) return old === null ? false : undefined;
-    this.#pipeline.open.freedBytes += costOf(old);
-    this.#pipeline.open.add(EffectType.Delete, this.#describe(key, Kind.Bytes));
-    this.#pipeline.commit();
-    return true;
+    return this.#draft.begin() ? this.#committed(this.#delete(reader, key, ifVersion)) : undefined;
   }
 
-  /** The last effect in flight on a key, if there is one. */
-  pending(key: Slice): Effect | null {
-    const batches = this.#pipeline.inFlight;
-    const hash = this.#partitions.hash(key);
-    for (let i = batches.length - 1; i >= 0; i--) {
-      const effect = batches[i].length === 0 ? null : batches[i].find(key, hash);
-      if (effect !== null) return effect;
+  /** Returns the new number. */
+  incr(reader: Reader, key: Slice, by: number | bigint): number | bigint | undefined {
+    checkKey(key);
+    return this.#draft.begin() ? this.#committed(this.#incr(reader, key, by, false)) : undefined;
+  }
+
+  /** Returns how many entries went. */
+  deleteRange(reader: Reader, options: DeleteRangeOptions): number | undefined {
+    const interval = toDeletedInterval(options);
+    if (!this.#draft.begin() || !this.#draft.canSummarize([interval])) return undefined;
+    return this.#committed(this.#deleteRange(reader, interval, new RangeTally()));
+  }
+
+  /** Writes the list of results, and returns the revision that they show. Unless it returns one, drop what it wrote. */
+  txn(reader: Reader, { checks, ops }: Transaction, results: Results): number | undefined {
+    const draft = this.#draft;
+    const intervals = [...checks, ...ops].flatMap((item) => ('interval' in item ? [item.interval] : []));
+    if (!draft.begin() || !draft.canSummarize(intervals)) return undefined;
+    try {
+      const isDecided =
+        checks.every((check, index) => this.#check(reader, check, index)) &&
+        this.#runAll(reader, ops, results);
+      if (!isDecided) return draft.abandon();
+    } catch (error) {
+      draft.abandon();
+      throw error;
     }
-    return null;
+    return draft.commit() ? draft.revision - 1 : undefined;
   }
 
-  /** The entry as it will be when everything in flight is applied. It is valid until the next call. */
-  latest(reader: Reader, key: Slice): Entry | null | undefined {
-    const effect = this.pending(key);
-    if (effect !== null) return effect.type === EffectType.Put ? effect : null;
-    // No effect in flight touches this record, so it stays put even while its leaf changes.
-    return this.#pipeline.applying ? reader.attempt(null, () => reader.get(key)) : reader.get(key);
+  /** Whether a write in flight touches the key. */
+  isPending(key: Slice): boolean {
+    return this.#draft.pending(key) !== null;
   }
 
-  /** Books the memory for an entry, or refuses it. False when that cannot be decided yet. */
-  #admit(reader: Reader, entry: Entry): boolean {
-    const { inFlight, open } = this.#pipeline;
-    const cost = costOf(entry);
-    let added = cost;
-    let freed = 0;
-    for (let i = 0; i < inFlight.length; i++) {
-      added += inFlight[i].addedBytes;
-      freed += inFlight[i].freedBytes;
+  /** The entry that the writes in flight leave at a key that `isPending`. It is valid until the next call. */
+  pendingEntry(reader: Reader, key: Slice): Entry | null {
+    this.#draft.begin();
+    return this.#draft.get(reader, key) ?? null;
+  }
+
+  #committed<T>(result: T | undefined): T | undefined {
+    return result !== undefined && this.#draft.commit() ? result : undefined;
+  }
+
+  #expiryOf({ ttlMs, expiresAt = NEVER }: ValueOptions): number {
+    return ttlMs === undefined ? expiresAt : this.#draft.now + ttlMs;
+  }
+
+  #delete(reader: Reader, key: Slice, ifVersion?: number): boolean | undefined {
+    const old = this.#draft.get(reader, key);
+    if (old === undefined) return undefined;
+    if (ifVersion !== undefined) checkVersion(old, ifVersion);
+    if (old !== null) this.#draft.remove(EffectType.Delete, old);
+    return old !== null;
+  }
+
+  #incr(reader: Reader, key: Slice, by: number | bigint, isExact: boolean): number | bigint | undefined {
+    const old = this.#draft.get(reader, key);
+    if (old === undefined) return undefined;
+    const sum = increased(old, by);
+    return this.#draft.put(reader, key, encodeCounter(sum), Kind.Msgpack, old?.expiresAt ?? NEVER, isExact)
+      ? sum
+      : undefined;
+  }
+
+  #deleteRange(reader: Reader, interval: Interval, tally: RangeTally): number | undefined {
+    let { count, untouched } = tally.clear(interval);
+    for (const part of untouched) {
+      const summary = this.#draft.summarize(reader, part);
+      if (summary === undefined) return undefined;
+      count += summary.count;
     }
-    // Only near the limit is it worth a lookup to learn what the entry replaces.
-    if (!this.#budget.fits(added, freed)) {
-      const old = this.latest(reader, entry.key);
-      if (old === undefined) return false;
-      const replaced = old === null ? 0 : costOf(old);
-      if (!this.#budget.fits(added, freed + replaced)) {
-        if (this.#pipeline.outcome === null) throw this.#budget.refusal(added, replaced);
-        // What is in flight may cost less than was booked.
-        this.#pipeline.drain();
-        return false;
+    if (count > 0) this.#draft.removeRange(interval);
+    return count;
+  }
+
+  /** False when it cannot be decided yet. Throws when it does not hold. */
+  #check(reader: Reader, check: Check, index: number): boolean {
+    if ('key' in check) {
+      const entry = this.#draft.get(reader, check.key);
+      if (entry !== undefined) checkVersion(entry, check.version, index);
+      return entry !== undefined;
+    }
+    const summary = this.#draft.summarize(reader, check.interval);
+    if (summary !== undefined && fingerprintOf(reader.partitions.storeId, summary) !== check.fingerprint) {
+      throw new BtkvError('conflict', `checks[${index}]: the range has changed`, index);
+    }
+    return summary !== undefined;
+  }
+
+  #runAll(reader: Reader, ops: readonly Op[], results: Results): boolean {
+    const { format, out } = results;
+    const start = out.length;
+    const tally = ops.some(({ op }) => op === 'deleteRange') ? new RangeTally() : null;
+    format.beginList(out, ops.length);
+    for (const [index, op] of ops.entries()) {
+      try {
+        const result = this.#run(reader, op, tally);
+        if (result === undefined) return false;
+        format.beginItem(out, index);
+        if (typeof result === 'object' && result !== null) format.entry(out, result, Values.Converted);
+        else format.scalar(out, result);
+      } catch (error) {
+        throw located(error, 'ops', index);
       }
-      open.freedBytes += replaced;
+      // A put may have expired already, so the tally asks what the key holds now.
+      if (tally !== null && 'key' in op && op.op !== 'get') {
+        const entry = this.#draft.get(reader, op.key);
+        if (entry === undefined) return false;
+        tally.noteKey(op.key, entry !== null);
+      }
+      checkReplySize(out.length - start, results.checkRoom);
     }
-    open.addedBytes += cost;
+    format.endList(out);
     return true;
   }
 
-  #describe(key: Slice, kind: Kind): Entry {
-    const entry = this.#entry;
-    entry.key.set(key.view, key.start, key.length);
-    entry.value.length = 0;
-    entry.kind = kind;
-    entry.version = this.#pipeline.decided + 1;
-    entry.expiresAt = NEVER;
-    return entry;
+  #run(
+    reader: Reader,
+    op: Op,
+    tally: RangeTally | null,
+  ): Entry | number | bigint | boolean | null | undefined {
+    const draft = this.#draft;
+    switch (op.op) {
+      case 'get':
+        return draft.get(reader, op.key);
+      case 'delete':
+        return this.#delete(reader, op.key);
+      case 'put':
+        return draft.put(reader, op.key, op.value, op.kind, this.#expiryOf(op.options), true)
+          ? draft.revision
+          : undefined;
+      case 'incr':
+        return this.#incr(reader, op.key, op.by, true);
+      case 'deleteRange':
+        return this.#deleteRange(reader, op.interval, tally as RangeTally);
+    }
   }
 }

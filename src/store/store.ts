@@ -2,9 +2,12 @@
 
 import type { Logger } from 'pino';
 import { BtkvError, badRequest } from '../../protocol/errors.js';
+import type { WatchOptions } from '../../protocol/requests.js';
+import { Slice } from '../../protocol/slice.js';
 import type { CommitLog } from '../log/commit-log.js';
 import { encodeSnapshot } from '../log/snapshot.js';
 import type { Batch } from './batch.js';
+import { Draft } from './draft.js';
 import { backupOf } from './dump.js';
 import { History } from './history.js';
 import { Loader } from './loader.js';
@@ -12,10 +15,13 @@ import { Lookahead } from './lookahead.js';
 import { MemoryBudget, type PartitionUsage, reservationFor } from './memory-budget.js';
 import { Partitions } from './partitions.js';
 import { Pipeline } from './pipeline.js';
-import { type ReadCounters, Reader } from './reader.js';
+import type { ReadCounters, Reader } from './reader.js';
 import { Reads } from './reads.js';
 import { Sequencer } from './sequencer.js';
 import { Snapshotter } from './snapshotter.js';
+import { Sweeper } from './sweeper.js';
+import { WallTime } from './wall-time.js';
+import { type Watch, Watches, type WatchSink } from './watches.js';
 import { WorkerPool } from './worker-pool.js';
 
 export interface StoreOptions {
@@ -45,6 +51,8 @@ export interface StoreStats {
   readonly disk: { readonly usedBytes: number; readonly snapshots: number };
   readonly partitions: readonly PartitionUsage[];
   readonly reads: ReadCounters;
+  /** A watch can start after `oldestRevision` or any later one. */
+  readonly watches: { readonly count: number; readonly oldestRevision: number };
 }
 
 const STOPPING = new BtkvError('unavailable', 'the server is stopping');
@@ -55,12 +63,15 @@ export class Store {
   readonly reads: Reads;
   readonly writes: Sequencer;
   readonly history: History;
+  readonly watches: Watches;
   readonly lookahead: Lookahead;
   /** For requests that have no lane of the lookahead. */
   readonly reader: Reader;
   readonly #options: StoreOptions;
   readonly #pool: WorkerPool;
   readonly #budget: MemoryBudget;
+  readonly #counters: ReadCounters = { retries: 0, fallbacks: 0 };
+  readonly #sweeper: Sweeper;
   readonly #snapshotter: Snapshotter | null;
   /** Why requests are refused, or null while they are served. */
   #refusal: BtkvError | null = new BtkvError('unavailable', 'the server is starting');
@@ -69,7 +80,6 @@ export class Store {
   constructor(options: StoreOptions) {
     const { workers, maxMemory, log } = options;
     const partitions = Partitions.create(workers, reservationFor(maxMemory), options.nodeCapacity);
-    const counters = { retries: 0, fallbacks: 0 };
     this.#options = options;
     this.#pool = new WorkerPool(partitions);
     this.#budget = new MemoryBudget(partitions.trees, maxMemory);
@@ -79,10 +89,20 @@ export class Store {
       published: (batches) => this.#published(batches),
       failed: (cause) => this.#fail(cause),
     });
-    this.reader = new Reader(partitions, counters);
-    this.lookahead = new Lookahead(partitions, counters);
-    this.reads = new Reads(this.pipeline, this.#pool, this.reader);
-    this.writes = new Sequencer(partitions, this.pipeline, this.#budget);
+    const time = new WallTime(this.pipeline.inFlight);
+    const draft = new Draft(partitions, this.pipeline, this.#budget, time);
+    const context = {
+      partitions,
+      counters: this.#counters,
+      isQuiet: () => !this.pipeline.applying,
+      now: () => time.forReads(),
+    };
+    this.lookahead = new Lookahead(context);
+    this.reads = new Reads(this.pipeline, this.#pool, context);
+    this.reader = this.reads.reader;
+    this.writes = new Sequencer(draft);
+    this.watches = new Watches(this.history);
+    this.#sweeper = new Sweeper(partitions.trees, this.pipeline, draft);
     this.#snapshotter = log.snapshots && new Snapshotter(this, log.snapshots, options.logger);
   }
 
@@ -90,6 +110,10 @@ export class Store {
   start(): Promise<void> {
     this.#starting = this.#start();
     return this.#starting;
+  }
+
+  get isAvailable(): boolean {
+    return this.#refusal === null;
   }
 
   /** Every request for data calls this first, and again after it was parked. */
@@ -107,11 +131,15 @@ export class Store {
 
   /** Runs one of `writes`, for a caller that can wait. It settles when the result may be told. */
   write<T>(attempt: () => T | undefined): Promise<T> {
-    return this.pipeline.retry<T>(() => {
+    return this.pipeline.decide(() => {
       this.checkAvailable();
-      const result = attempt();
-      return result === undefined ? undefined : this.pipeline.settled().then(() => result);
+      return attempt();
     });
+  }
+
+  watch(options: WatchOptions, sink: WatchSink): Watch {
+    this.checkAvailable();
+    return this.watches.add(options, sink, this.pipeline.decided);
   }
 
   /** The bytes of a backup. */
@@ -137,13 +165,16 @@ export class Store {
         snapshots: this.#snapshotter?.count ?? 0,
       },
       partitions,
-      reads: { ...this.reader.counters },
+      reads: { ...this.#counters },
+      watches: { count: this.watches.count, oldestRevision: this.history.floor },
     };
   }
 
   /** Refuses new requests, and ends a recovery, snapshot or stream at its next step. */
   refuseRequests(): void {
     this.#refusal = STOPPING;
+    this.#sweeper.stop();
+    this.watches.endAll(STOPPING);
   }
 
   /** Finishes the writes in flight, and stops the workers and the log. */
@@ -174,14 +205,20 @@ export class Store {
         onProgress,
       }),
     );
+    this.partitions.storeId = log.storeId;
     setRefusal(null);
+    this.#sweeper.start();
     this.#snapshotter?.consider(this.#budget.usedBytes);
   }
 
   #published(batches: readonly Batch[]): void {
     this.#budget.measure();
+    this.#sweeper.review();
     if (this.pipeline.isLoading) return;
-    for (const batch of batches) this.history.add(batch.effects(), batch.revision);
+    for (const batch of batches) {
+      this.history.add(batch.effects(), batch.revision);
+      this.watches.publish(new Slice().set(batch.view, 0, batch.length));
+    }
     this.#snapshotter?.consider(this.#budget.usedBytes);
   }
 

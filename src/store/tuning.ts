@@ -9,8 +9,11 @@ export const FULL_BATCH_BYTES = 2 ** 20;
 /** A worker reads a page with a larger limit. Handing one over costs about as much as encoding this many. */
 export const INLINE_PAGE_ENTRIES = 500;
 
-/** A worker also takes over a page whose keys and values turn out to be more than this. */
-export const INLINE_PAGE_BYTES = 2 ** 18;
+/** A worker also takes over a page that has more bytes, or a count that meets more nodes with expired entries. */
+export const INLINE_PAGE_BUDGET = { bytes: 2 ** 18, nodes: 200 };
+
+/** A write to a range looks through this much in flight for overlaps. Beyond it, waiting for that is cheaper. */
+export const OVERLAP_SCAN_BYTES = 2 ** 18;
 
 /** Streams and snapshots read pages of this size, so that each holds little memory and no write for long. */
 export const STREAM_PAGE_BYTES = 2 ** 18;

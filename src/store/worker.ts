@@ -5,7 +5,7 @@ import { ByteWriter } from '../../protocol/byte-writer.js';
 import { Applier } from './applier.js';
 import { FORMATS } from './formats.js';
 import { type Job, type JobResult, Word, type WorkerSetup } from './mailbox.js';
-import { readPage } from './page.js';
+import { readPage, UNLIMITED } from './page.js';
 import { Partitions } from './partitions.js';
 import { Reader } from './reader.js';
 import { STREAM_PAGE_BYTES } from './tuning.js';
@@ -16,7 +16,8 @@ const mailbox = new Int32Array(setup.mailbox);
 const slots = setup.slots.map((slot) => new DataView(slot));
 const partitions = new Partitions(setup.partitions);
 const applier = new Applier(partitions, setup.index);
-const reader = new Reader(partitions, { retries: 0, fallbacks: 0 });
+const counters = { retries: 0, fallbacks: 0 };
+const reader = new Reader({ partitions, counters, isQuiet: () => false, now: Date.now });
 
 function applyRound(batch: number): void {
   applier.begin(batch);
@@ -34,18 +35,16 @@ let out = new ByteWriter();
 
 function runJob({ query, format }: Job): void {
   out.length = 0;
-  const page = reader.attempt(out, () =>
-    readPage(reader, query, FORMATS[format], out, Number.POSITIVE_INFINITY),
-  );
+  const page = reader.attempt(out, () => readPage(reader, query, FORMATS[format], out, UNLIMITED));
   // A copy of the exact size, since a message takes a view's whole buffer. Transferring it instead would
   // make V8 check for detached buffers at every typed-array access on this thread from then on.
   const result: JobResult = {
     page: page ? { ...page, bytes: new Uint8Array(out.written()) } : undefined,
-    counters: reader.counters,
+    counters,
   };
   port.postMessage(result);
-  reader.counters.retries = 0;
-  reader.counters.fallbacks = 0;
+  counters.retries = 0;
+  counters.fallbacks = 0;
   if (out.buffer.length > KEPT_OUTPUT_BYTES) out = new ByteWriter();
 }
 

@@ -10,7 +10,7 @@ import { Head, Header, Inner, Leaf, Node } from './layout.js';
 import { clearNode, freeNode, takeNode } from './node-pool.js';
 import { Flag } from './records.js';
 import { refreshSummary } from './summary.js';
-import { deadlineIndex, type Tree, versionIndex } from './tree.js';
+import { deadlineIndex, latestIndex, type Tree, versionIndex } from './tree.js';
 
 /** Sets a node's prefix length, and the heads that follow from it. The node must be stamped. */
 export function setPrefixLength(tree: Tree, node: number, prefixLength: number): void {
@@ -44,6 +44,7 @@ function append(tree: Tree, node: number, source: number, from: number, to: numb
       words[node + Inner.Counts + at] = words[source + Inner.Counts + i];
       doubles[versionIndex(node, at)] = doubles[versionIndex(source, i)];
       doubles[deadlineIndex(node, at)] = doubles[deadlineIndex(source, i)];
+      doubles[latestIndex(node, at)] = doubles[latestIndex(source, i)];
     }
   } else {
     for (let i = from; i < to; i++, at++) {

@@ -5,7 +5,7 @@ import { hashKey, tagOf } from './keys.js';
 import { FreeList, Head, Header, Inner, Leaf, Node, Size } from './layout.js';
 import { Flag } from './records.js';
 import { Summary } from './summary.js';
-import { deadlineIndex, type Tree, versionIndex } from './tree.js';
+import { deadlineIndex, latestIndex, type Tree, versionIndex } from './tree.js';
 
 export interface TreeShape {
   readonly entries: number;
@@ -99,10 +99,11 @@ class Checker {
         child,
         'has a wrong level',
       );
-      const { count, version, deadline } = new Summary().add(tree, child);
+      const { count, version, deadline, latest } = new Summary().add(tree, child);
       expect(tree.words[node + Inner.Counts + i] === count, node, `has a wrong count at ${i}`);
       expect(tree.doubles[versionIndex(node, i)] === version, node, `has a wrong highest version at ${i}`);
       expect(tree.doubles[deadlineIndex(node, i)] === deadline, node, `has a wrong earliest expiry at ${i}`);
+      expect(tree.doubles[latestIndex(node, i)] >= latest, node, `has a wrong latest expiry at ${i}`);
     }
     return first;
   }

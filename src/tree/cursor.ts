@@ -12,7 +12,7 @@ import type { ReadSet, Snapshot } from './clock.js';
 import { tagOf } from './keys.js';
 import { Header, Inner, Leaf, Node, Size } from './layout.js';
 import { rankIn, slotOf } from './search.js';
-import type { Tree } from './tree.js';
+import { latestIndex, type Tree } from './tree.js';
 
 /** What a cursor is after, which tells a group walk what to fetch. */
 export const enum Aim {
@@ -89,8 +89,9 @@ export class Cursor implements ReadSet {
       node = tree.childAt(node, index);
       indexes[depth++] = index;
       nodes[depth] = node;
+      // At every level: if garbage makes the next one throw, this node must be in the read set.
+      this.depth = depth;
     }
-    this.depth = depth;
     return node;
   }
 
@@ -140,6 +141,16 @@ export class Cursor implements ReadSet {
     if (this.leftInLeaf(reverse) <= 0 && !this.#toNeighbourLeaf(reverse)) return 0;
     const depth = this.depth;
     return this.tree.recordAt(this.nodes[depth], reverse ? --this.indexes[depth] : this.indexes[depth]++);
+  }
+
+  /** Moves past the largest subtree on the path that has wholly expired by `now`. It reads summaries. */
+  skipExpired(now: number, reverse: boolean): void {
+    for (let depth = 0; depth < this.depth; depth++) {
+      if (this.tree.doubles[latestIndex(this.nodes[depth], this.indexes[depth])] > now) continue;
+      this.#climbTo(depth + 1);
+      this.#descendToEdge(!reverse);
+      return;
+    }
   }
 
   /** How many steps remain in the current leaf. */

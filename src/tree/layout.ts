@@ -76,7 +76,9 @@ export const enum Inner {
   Versions = 144,
   /** For each child, a double: the earliest expiry in its subtree. */
   Deadlines = 208,
-  Words = 272,
+  /** For each child, a double: no entry in its subtree expires later. It may be later than it could be. */
+  Latest = 272,
+  Words = 336,
 }
 
 export const enum Head {

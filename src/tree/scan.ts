@@ -69,6 +69,11 @@ export class Scan implements ReadSet {
     return this.#end === null || this.entry.key.compare(this.#end) < 0 !== this.#reverse;
   }
 
+  /** After a step to an expired entry: jumps over those after it in its tree, as far as that is cheap. */
+  skipExpired(now: number): void {
+    this.cursors[this.#taken].skipExpired(now, this.#reverse);
+  }
+
   isTouched(snapshot: Snapshot): boolean {
     for (let i = 0; i < this.cursors.length; i++) if (this.cursors[i].isTouched(snapshot)) return true;
     return false;

@@ -1,41 +1,47 @@
 import { NEVER } from '../../protocol/entry.js';
 import { Inner } from './layout.js';
-import { deadlineIndex, type Tree, versionIndex } from './tree.js';
+import { deadlineIndex, latestIndex, type Tree, versionIndex } from './tree.js';
 
-/** The count, highest version and earliest expiry of some entries. */
+/** The count, the highest version, and the earliest and latest expiry of some entries. */
 export class Summary {
   count = 0;
   version = 0;
   deadline = NEVER;
+  latest = 0;
 
   clear(): this {
     this.count = 0;
     this.version = 0;
     this.deadline = NEVER;
+    this.latest = 0;
     return this;
   }
 
   /** Adds a node's entries or children from index `from` up to `to`. */
   add(tree: Tree, node: number, from = 0, to = tree.sizeOf(node)): this {
     const { words, doubles, records } = tree;
-    let { count, version, deadline } = this;
+    let { count, version, deadline, latest } = this;
     if (tree.isInner(node)) {
       for (let i = from; i < to; i++) {
         count += words[node + Inner.Counts + i];
         version = Math.max(version, doubles[versionIndex(node, i)]);
         deadline = Math.min(deadline, doubles[deadlineIndex(node, i)]);
+        latest = Math.max(latest, doubles[latestIndex(node, i)]);
       }
     } else {
       for (let i = from; i < to; i++) {
         const record = tree.recordAt(node, i);
         count++;
         version = Math.max(version, records.versionOf(record));
-        deadline = Math.min(deadline, records.deadlineOf(record));
+        const expiresAt = records.deadlineOf(record);
+        deadline = Math.min(deadline, expiresAt);
+        latest = Math.max(latest, expiresAt);
       }
     }
     this.count = count;
     this.version = version;
     this.deadline = deadline;
+    this.latest = latest;
     return this;
   }
 }
@@ -48,4 +54,5 @@ export function refreshSummary(tree: Tree, inner: number, index: number): void {
   tree.words[inner + Inner.Counts + index] = scratch.count;
   tree.doubles[versionIndex(inner, index)] = scratch.version;
   tree.doubles[deadlineIndex(inner, index)] = scratch.deadline;
+  tree.doubles[latestIndex(inner, index)] = scratch.latest;
 }

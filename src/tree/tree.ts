@@ -12,7 +12,7 @@
 import { randomInt } from 'node:crypto';
 import { endianness } from 'node:os';
 import { Block, Heap, MAX_SEGMENTS, SEGMENT_BYTES } from './heap.js';
-import { Header, Inner, Leaf, Node, Size } from './layout.js';
+import { FreeList, Header, Inner, Leaf, Node, Size } from './layout.js';
 import { formatNodes } from './node-pool.js';
 import { Records } from './records.js';
 
@@ -105,9 +105,10 @@ export class Tree {
     return this.words.byteLength - this.#untouchedNodeBytes + this.heap.touchedBytes;
   }
 
-  /** How much more both the nodes and the records can grow. */
-  get untouchedBytes(): number {
-    return Math.min(this.#untouchedNodeBytes, this.heap.untouchedBytes);
+  /** The memory that new leaves can still get. */
+  get spareNodeBytes(): number {
+    const freeWords = this.words[Header.FreeLeaves + FreeList.Length] * Leaf.Words;
+    return this.#untouchedNodeBytes + freeWords * Int32Array.BYTES_PER_ELEMENT;
   }
 
   get #untouchedNodeBytes(): number {
@@ -118,8 +119,9 @@ export class Tree {
     return this.words[node + Node.Level] !== 0;
   }
 
+  /** It is never above the largest capacity, which bounds the loops of a reader who meets garbage. */
   sizeOf(node: number): number {
-    return this.words[node + Node.Size];
+    return Math.min(this.words[node + Node.Size], Size.MaxCapacity);
   }
 
   /** Entries in a leaf, separators in an inner node. */
@@ -154,4 +156,9 @@ export function versionIndex(inner: number, child: number): number {
 /** The index in `Tree.doubles` of a child's earliest expiry. */
 export function deadlineIndex(inner: number, child: number): number {
   return ((inner + Inner.Deadlines) >> 1) + child;
+}
+
+/** The index in `Tree.doubles` of the bound on a child's latest expiry. */
+export function latestIndex(inner: number, child: number): number {
+  return ((inner + Inner.Latest) >> 1) + child;
 }

@@ -14,7 +14,7 @@ import { Head, Header, Inner, Leaf, Node, Size } from './layout.js';
 import { reserveForSplit } from './node-pool.js';
 import { Flag } from './records.js';
 import { refreshSummary } from './summary.js';
-import { deadlineIndex, type Tree, versionIndex } from './tree.js';
+import { deadlineIndex, latestIndex, type Tree, versionIndex } from './tree.js';
 
 export class Writer {
   readonly #tree: Tree;
@@ -193,6 +193,9 @@ export class Writer {
       if (countChange !== 0) words[node + Inner.Counts + child] += countChange;
       if (version > doubles[highest]) doubles[highest] = version;
       if (deadline !== NEVER && deadline < doubles[earliest]) doubles[earliest] = deadline;
+      const isLater = countChange > 0 || (countChange === 0 && deadline > oldDeadline);
+      if (isLater && deadline > doubles[latestIndex(node, child)])
+        doubles[latestIndex(node, child)] = deadline;
     }
   }
 }

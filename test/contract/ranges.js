@@ -107,6 +107,73 @@ export function ranges(open) {
     assert.deepEqual(entries.map(Object.keys), Array(3).fill(['key', 'version']));
   });
 
+  test('offset passes over entries, on the first page only', async (t) => {
+    const { db } = await open(t);
+    const keys = Array.from({ length: 700 }, (_, i) => `k${String(i).padStart(3, '0')}`);
+    await putAll(db, keys);
+    for (const offset of [0, 1, 2, 99, 350, 699, 700, 2 ** 53 - 1]) {
+      assert.deepEqual(keysOf(await db.range({ offset, limit: 2 })), keys.slice(offset).slice(0, 2));
+      assert.deepEqual(
+        keysOf(await db.range({ offset, limit: 2, reverse: true })),
+        keys.toReversed().slice(offset).slice(0, 2),
+      );
+    }
+    const { cursor } = await db.range({ offset: 5, limit: 1 });
+    assert.deepEqual(keysOf(await db.range({ offset: 5, limit: 1, cursor })), ['k006']);
+  });
+
+  test('a delimiter rolls keys up into prefixes, which count towards the limit', async (t) => {
+    const { db } = await open(t);
+    await putAll(db, ['d/a', 'd/b/1', 'd/b/2/x', 'd/c', 'd/d//', 'd/e/1', 'e/1']);
+    const show = (page) => [...keysOf(page), ...page.prefixes.map(String)].sort().join(' ');
+    assert.deepEqual(show(await db.range({ delimiter: '/' })), 'd/ e/');
+    const options = { prefix: 'd/', delimiter: '/', limit: 2 };
+    assert.deepEqual((await allPages(db, options)).map(show), ['d/a d/b/', 'd/c d/d/', 'd/e/']);
+    assert.deepEqual((await allPages(db, { ...options, reverse: true })).map(show), [
+      'd/d/ d/e/',
+      'd/b/ d/c',
+      'd/a',
+    ]);
+    await assert.rejects(db.range({ delimiter: '' }), { code: 'bad_request' });
+    await assert.rejects(db.range({ delimiter: '/', offset: 1 }), { code: 'bad_request' });
+  });
+
+  test('a fingerprint is equal exactly when the range holds the same entries at the same versions', async (t) => {
+    const { db, other } = await open(t);
+    const fingerprint = async () => (await db.count({ prefix: 'in/' })).fingerprint;
+    const seen = [await fingerprint()];
+    const expectNew = async () => {
+      assert.ok(!seen.includes(await fingerprint()));
+      seen.push(await fingerprint());
+    };
+    await putAll(
+      db,
+      Array.from({ length: 100 }, (_, i) => `in/${i}`),
+    );
+    await expectNew();
+    await db.put('out', 'v');
+    await db.put('in/came and went', 'v');
+    await db.delete('in/came and went');
+    assert.equal(await fingerprint(), seen.at(-1));
+    assert.equal(
+      (await other.range({ prefix: 'in/', limit: 1, fingerprint: true })).fingerprint,
+      seen.at(-1),
+    );
+    await db.put('in/5', 'v');
+    await expectNew();
+    await db.delete('in/7');
+    await expectNew();
+    await db.txn({
+      ops: [
+        { op: 'delete', key: 'in/8' },
+        { op: 'put', key: 'in/7', value: 'v' },
+      ],
+    });
+    await expectNew();
+    await db.deleteRange({ prefix: 'in/' });
+    assert.equal(await fingerprint(), seen[0]);
+  });
+
   test('next and prev find the neighbours of any key', async (t) => {
     const { db } = await open(t);
     assert.equal(await db.next(), undefined);

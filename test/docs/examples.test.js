@@ -5,7 +5,9 @@ import { join } from 'node:path';
 import { test } from 'node:test';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
+import { temporaryFolder } from '../support/folders.js';
 import { codeBlocks, commandsIn, ROOT } from '../support/markdown.js';
+import { MAIN } from '../support/process.js';
 import { startServer } from '../support/server.js';
 import { unlessCommand } from '../support/system.js';
 
@@ -26,8 +28,18 @@ function onPortsOf({ httpPort, rpcPort }, text) {
 for (const page of PAGES.filter((name) => codeBlocks(name, 'console').length > 0)) {
   test(`the terminal session in ${page} is what happens`, { skip: unlessCommand('curl') }, async (t) => {
     const { server } = await startServer(t);
+    const cwd = temporaryFolder();
+    const env = {
+      ...process.env,
+      BTKV_URL: `btkv://127.0.0.1:${server.rpcPort}`,
+      BTKV_HTTP_URL: `http://127.0.0.1:${server.httpPort}`,
+    };
     for (const { command, output } of codeBlocks(page, 'console').flatMap(commandsIn)) {
-      const { stdout } = await run('bash', ['-c', onPortsOf(server, command)], { timeout: 30_000 });
+      const { stdout } = await run(
+        'bash',
+        ['-c', `btkv() { "${process.execPath}" "${MAIN}" "$@"; }\n${onPortsOf(server, command)}`],
+        { timeout: 30_000, cwd, env },
+      );
       const parts = output
         .trimEnd()
         .split('…')

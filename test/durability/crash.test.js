@@ -25,9 +25,30 @@ class Writer {
     const { random } = this;
     const key = `${this.prefix}${random.below(20)}`;
     const value = `${this.count}`.padEnd(random.chance(0.05) ? 200_000 : random.below(300), '.');
-    if (random.chance(0.2)) return state.delete(key) ? db.delete(key) : db.get(key);
-    state.set(key, value);
-    return db.put(key, value);
+    const counter = `${this.prefix}counter`;
+    const range = { prefix: `${this.prefix}1` };
+    const put = () => state.set(key, value);
+    const count = () => state.set(counter, (state.get(counter) ?? 0) + 1);
+    const clear = () =>
+      [...state.keys()].filter((name) => name.startsWith(range.prefix) && state.delete(name));
+    const ifVersion = state.has(key) ? undefined : 0;
+    const ops = [
+      { op: 'deleteRange', range },
+      { op: 'put', key, value },
+      { op: 'incr', key: counter },
+    ];
+    const [changes, send] = random.pick([
+      [[put], () => db.put(key, value, { ifVersion })],
+      [[put], () => db.put(key, value, { ttlMs: 3_600_000 })],
+      [[put], () => db.put(key, value)],
+      [[() => state.delete(key)], () => db.delete(key)],
+      [[() => state.delete(key)], () => db.put(key, value, { expiresAt: 1 })],
+      [[count], () => db.incr(counter)],
+      [[clear], () => db.deleteRange(range)],
+      [[clear, put, count], () => db.txn({ ops })],
+    ]);
+    for (const change of changes) change();
+    return send();
   }
 
   async run(db) {

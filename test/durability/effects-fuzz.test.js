@@ -21,7 +21,7 @@ test(`nonsense under a right checksum is refused, or else can be applied (seed $
     const out = new ByteWriter();
     for (let count = 0; count < 3; count++) {
       entry.key.set(viewOf(random.bytes(3)), 0, 3);
-      FORMATS.effects.entry(out, entry);
+      FORMATS.effects.pageEntry(out, entry);
     }
     async function* content() {
       yield { bytes: mutate(random, out.written(), [0, 1, 2, 3, 4, 0x81, 0xff]), revision: 9 };

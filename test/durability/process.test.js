@@ -97,7 +97,7 @@ test('during recovery it is alive but not ready, and SIGTERM ends it with the da
   assert.equal((await (await spawnServer(t, args).ready()).rpc.stats()).entries, 250);
 });
 
-test('SIGTERM under load, with clients that never read, ends in time and keeps what was acknowledged', async (t) => {
+test('SIGTERM under load, with watches and clients that never read, ends in time and keeps what was acknowledged', async (t) => {
   const args = ['--data-dir', temporaryFolder()];
   const server = await spawnServer(t, args).ready();
   await putAll(server.rpc, [...'abcdef'], Buffer.alloc(2 ** 23));
@@ -105,6 +105,7 @@ test('SIGTERM under load, with clients that never read, ends in time and keeps w
   stuck.socket.pause();
   for (const key of 'abcdef') stuck.get(key).catch(() => {});
   (await server.http.open('GET', '/v1/backup')).on('error', () => {});
+  await Promise.all([server.rpc.watch(), server.http.watch()]);
   const acknowledged = [];
   const load = async (db, name) => {
     for (let i = 0; ; i++)

@@ -262,3 +262,15 @@ test('check reports on a folder, and on request saves what precedes the damage',
   assert.match((await check('--salvage-to', temporaryFolder())).stdout, /not a state that the store had/);
   assert.match((await runBtkv(['check', '--data-dir', temporaryFolder()])).stderr, /holds no btkv data/);
 });
+
+test('damage in a segment that the snapshot covers costs a salvage nothing', async (t) => {
+  const folder = temporaryFolder();
+  const { rpc, http, stop } = await serve(t, folder, { watchHistory: 2 ** 20 });
+  for (const [key, value] of stateAt(WRITES))
+    if ((await rpc.put(key, value)) === 40) await http.json('POST', '/v1/snapshot');
+  await stop();
+  flip(filesIn(folder, 'log-')[0], 80);
+  const target = temporaryFolder();
+  await runBtkv(['check', '--data-dir', folder, '--salvage-to', target]);
+  assert.deepEqual(await reopen(DISK, target), { data: stateAt(WRITES), revision: WRITES });
+});

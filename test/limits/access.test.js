@@ -25,8 +25,18 @@ const reads = (db) => [
   () => db.prev(),
   () => db.range(),
   () => db.stats(),
+  () => db.count(),
+  () => db.getMany(['k']),
+  () => db.watch(),
+  () => db.txn({ ops: [{ op: 'get', key: 'k' }] }),
 ];
-const writes = (db) => [() => db.put('k', 'w'), () => db.delete('k')];
+const writes = (db) => [
+  () => db.put('k', 'w'),
+  () => db.delete('k'),
+  () => db.incr('n'),
+  () => db.deleteRange({ all: true }),
+  () => db.txn({ ops: [{ op: 'delete', key: 'k' }] }),
+];
 
 for (const protocol of ['rpc', 'http']) {
   test(`over ${protocol}, each token opens what it should and no more`, async (t) => {
@@ -50,9 +60,11 @@ for (const protocol of ['rpc', 'http']) {
 test('only the health routes are open', async (t) => {
   const { http } = await startServer(t, TOKENS);
   const statuses = await Promise.all(
-    ['/healthz', '/readyz', '/v1/backup'].map(async (path) => (await http.send('GET', path)).status),
+    ['/healthz', '/readyz', '/v1/backup', '/metrics'].map(
+      async (path) => (await http.send('GET', path)).status,
+    ),
   );
-  assert.deepEqual(statuses, [200, 200, 401]);
+  assert.deepEqual(statuses, [200, 200, 401, 401]);
   assert.equal((await http.send('GET', '/v1/stats')).headers['www-authenticate'], 'Bearer');
   await assert.rejects((await signIn(http, TOKENS.readToken)).json('POST', '/v1/snapshot'), {
     code: 'forbidden',

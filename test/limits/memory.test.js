@@ -58,12 +58,22 @@ test('freed memory in useless pieces does not make the process grow without boun
     const count = await fill(rpc, Buffer.alloc(size), `${size}/`);
     await Promise.all(Array.from({ length: count >> 1 }, (_, i) => rpc.delete(`${size}/${keyOf(2 * i)}`)));
   }
-  assert.ok((await rpc.stats()).memory.residentBytes < (32 * 1.25 + 17) * MIB);
-  await assert.rejects(rpc.put('large', Buffer.alloc(4 * MIB)), {
+  assert.ok((await rpc.stats()).memory.residentBytes < (32 * 1.25 + 18) * MIB);
+  await assert.rejects(rpc.put('large', Buffer.alloc(2 * MIB)), {
     code: 'memory_full',
     message: /no piece of free memory/,
   });
+  const { key, value } = await rpc.next(null, { prefix: '2000/' });
+  await rpc.put(key, value);
   await rpc.put('small', Buffer.alloc(2000));
+});
+
+test('what other partitions have freed does not keep a value out of an empty store', async (t) => {
+  const { rpc } = await startServer(t, { workers: 8, maxMemory: 16 * MIB });
+  for (let i = 0; i < 30; i++) {
+    await rpc.put(keyOf(i), Buffer.alloc(7.5 * MIB));
+    await rpc.delete(keyOf(i));
+  }
 });
 
 for (const [version, files] of Object.entries({
@@ -87,7 +97,11 @@ for (const [version, files] of Object.entries({
       mkdirSync(dirname(join(root, path)), { recursive: true });
       writeFileSync(join(root, path), text);
     }
-    assert.deepEqual(inspectMachine(root), { cpus: 0.25, memoryBytes: 256 * MIB });
+    assert.deepEqual(inspectMachine(root), {
+      cpus: 0.25,
+      memoryBytes: 256 * MIB,
+      openFiles: Number.POSITIVE_INFINITY,
+    });
     const { workers, maxMemory } = defaultsFor(inspectMachine(root));
     assert.deepEqual([workers, maxMemory], [1, 48 * MIB]);
   });

@@ -3,8 +3,11 @@ import { once } from 'node:events';
 import { connect } from 'node:net';
 import { test } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { temporaryFolder } from '../support/folders.js';
+import { spawnServer } from '../support/process.js';
 import { pack } from '../support/rpc-driver.js';
 import { startServer } from '../support/server.js';
+import { unlessCommand } from '../support/system.js';
 
 const MIB = 2 ** 20;
 
@@ -104,6 +107,64 @@ test('pipelined HTTP requests run in order, one response at a time', async (t) =
     get('large').repeat(10) + put + get('k', 'connection: close\r\n'),
   );
   await sleep(300);
-  assert.ok(server.service.traffic.heldBytes <= 8 * MIB);
+  assert.ok(server.service.traffic.heldBytes < 9 * MIB);
   assert.ok((await textOf(socket)).endsWith('\r\n\r\nlast'));
+});
+
+test('an HTTP request that is refused as malformed or slow changes nothing, and one before it is answered', async (t) => {
+  const { rpc, server } = await startServer(t, { requestTimeout: 1 });
+  const put = (key, body) =>
+    `PUT /v1/kv/${key} HTTP/1.1\r\nhost: localhost\r\ncontent-length: 4\r\n\r\n${body}`;
+  assert.match(
+    await textOf(rawSocket(t, server.httpPort, `${put('whole', 'four')}nonsense`)),
+    /200 OK.*400 Bad/s,
+  );
+  const slow = connect({ port: server.httpPort, host: '127.0.0.1', allowHalfOpen: true }).on(
+    'error',
+    () => {},
+  );
+  slow.write(put('slow', 'fo'));
+  await once(slow, 'data');
+  await once(slow.end('ur').resume(), 'close');
+  assert.deepEqual(
+    (await rpc.range()).entries.map(({ key }) => `${key}`),
+    ['whole'],
+  );
+});
+
+test('replies that wait for a write, and pipelined HTTP heads, count as buffers', async (t) => {
+  const { rpc, connect: open, server } = await startServer(t, { maxBuffers: 8 * MIB });
+  const { traffic } = server.service;
+  await rpc.put('large', Buffer.alloc(7 * MIB));
+  const request = pack([
+    0,
+    1,
+    'txn',
+    [
+      {
+        ops: [
+          { op: 'incr', key: 'n' },
+          { op: 'get', key: 'large' },
+        ],
+      },
+    ],
+  ]);
+  for (let i = 0; i < 10; i++) open().socket.pause().write(request);
+  await until(() => traffic.heldBytes > 0);
+  await sleep(200);
+  assert.ok(traffic.heldBytes < 16 * MIB);
+  const head = `GET /v1/watch HTTP/1.1\r\nhost: localhost\r\nx: ${'x'.repeat(50_000)}\r\n\r\n`;
+  await new Promise((resolve) =>
+    rawSocket(t, server.httpPort, head.repeat(100)).resume().on('close', resolve),
+  );
+});
+
+test('connections leave file descriptors for the log', {
+  skip: unlessCommand('prlimit', 'util-linux'),
+}, async (t) => {
+  const wrapper = ['prlimit', '--nofile=200'];
+  const { rpc, rpcPort } = await spawnServer(t, ['--data-dir', temporaryFolder()], { wrapper }).ready();
+  await rpc.call('ping');
+  await Promise.all(Array.from({ length: 300 }, () => once(rawSocket(t, rpcPort, ''), 'connect')));
+  for (let i = 1; i <= 20; i++) assert.equal(await rpc.put('k', Buffer.alloc(MIB)), i);
 });

@@ -44,6 +44,8 @@ test(`a changed cursor is refused, and a forged one refused or read back as it i
       bounds: { lower: bytes(), upper: bytes() },
       reverse: random.chance(0.5),
       position: bytes(),
+      delimiter: bytes(),
+      prefixLength: i,
     });
     const changed = mutate(random, Buffer.from(text)).toString('latin1');
     assert.equal(resultOrRefusal(() => decodeCursor(changed)) !== undefined, changed === text);

@@ -69,7 +69,7 @@ test('among two million keys, a page of one entry reads a path, its correction a
     await store.write(() => {
       for (; next < 2_000_000; next++) {
         key.view.setUint32(key.start, next);
-        if (store.writes.put(store.reader, key, key, 0) === undefined) return undefined;
+        if (store.writes.put(store.reader, key, key, 0, {}) === undefined) return undefined;
       }
       return true;
     });

@@ -1,4 +1,5 @@
 import { Agent, request } from 'node:http';
+import { Feed, normalEvent } from './feed.js';
 import { refusal } from './rpc-driver.js';
 
 export function percentEncode(key) {
@@ -14,13 +15,43 @@ function withQuery(path, options = {}) {
   return pairs.length === 0 ? path : `${path}?${pairs.join('&')}`;
 }
 
-export function fromJsonEntry({ key, keyBase64, valueBase64, ...rest }) {
-  const value = valueBase64 !== undefined && { value: Buffer.from(valueBase64, 'base64') };
-  return {
-    key: keyBase64 === undefined ? Buffer.from(key) : Buffer.from(keyBase64, 'base64'),
-    ...value,
-    ...rest,
-  };
+/** Turns each `nameBase64` into a `name` with bytes. */
+function fromBase64(object) {
+  const fields = Object.entries(object).map(([name, value]) =>
+    name.endsWith('Base64') ? [name.slice(0, -6), Buffer.from(value, 'base64')] : [name, value],
+  );
+  return Object.fromEntries(fields);
+}
+
+function toBase64(object) {
+  const fields = Object.entries(object).map(([name, value]) => {
+    if (Buffer.isBuffer(value)) return [`${name}Base64`, value.toString('base64')];
+    return [name, name === 'range' ? toBase64(value) : value];
+  });
+  return Object.fromEntries(fields);
+}
+
+export function fromJsonEntry(json) {
+  if (json === null) return undefined;
+  const entry = fromBase64(json);
+  return { ...entry, key: Buffer.from(entry.key) };
+}
+
+async function follow(response, feed) {
+  let text = '';
+  for await (const chunk of response.setEncoding('utf8')) {
+    const blocks = chunk.includes('\n') ? (text + chunk).split('\n\n') : [text + chunk];
+    text = blocks.pop();
+    for (const block of blocks) {
+      const data = /^data: (.*)$/ms.exec(block);
+      const { revision, events, error } = JSON.parse(data?.[1] ?? '{}');
+      if (error) throw refusal(error);
+      if (!events) continue;
+      const decode = (event) =>
+        fromBase64(event.range ? { ...event, range: fromBase64(event.range) } : event);
+      feed.push({ revision, events: events.map((event) => normalEvent(decode(event), fromJsonEntry)) });
+    }
+  }
 }
 
 function absentAsUndefined(error) {
@@ -29,7 +60,7 @@ function absentAsUndefined(error) {
 
 /** The operations of RpcDriver over HTTP. node:http sends a path as given, where fetch would rewrite `..`. */
 export class HttpDriver {
-  agent = new Agent({ keepAlive: true, maxSockets: 16 });
+  agent = new Agent({ keepAlive: true, maxSockets: 64 });
   headers = {};
 
   constructor(port) {
@@ -90,7 +121,8 @@ export class HttpDriver {
       : type.startsWith('application/json')
         ? JSON.parse(text)
         : body;
-    return { key: Buffer.from(key), value, version: Number(JSON.parse(headers.etag)) };
+    const expiry = headers['btkv-expires-at'] && { expiresAt: Number(headers['btkv-expires-at']) };
+    return { key: Buffer.from(key), value, version: Number(JSON.parse(headers.etag)), ...expiry };
   }
 
   async delete(key, options) {
@@ -106,8 +138,51 @@ export class HttpDriver {
   }
 
   async range(options) {
-    const page = await this.json('GET', '/v1/range', options);
+    const { prefixesBase64 = [], ...page } = await this.json('GET', '/v1/range', options);
+    if (page.prefixes) {
+      const all = [...page.prefixes, ...prefixesBase64.map((prefix) => Buffer.from(prefix, 'base64'))];
+      page.prefixes = all.map((prefix) => Buffer.from(prefix)).sort(Buffer.compare);
+      if (options.reverse) page.prefixes.reverse();
+    }
     return { ...page, entries: page.entries.map(fromJsonEntry) };
+  }
+
+  async getMany(keys) {
+    const body = JSON.stringify({
+      keys: keys.map((key) => (Buffer.isBuffer(key) ? toBase64({ key }) : key)),
+    });
+    return (await this.json('POST', '/v1/get-many', {}, { body })).entries.map(fromJsonEntry);
+  }
+
+  count(bounds) {
+    return this.json('GET', '/v1/count', bounds);
+  }
+
+  async deleteRange(bounds) {
+    return (await this.json('DELETE', '/v1/range', bounds)).deleted;
+  }
+
+  async incr(key, by) {
+    const { text } = await this.#succeed('POST', withQuery('/v1/incr', { key, by }));
+    const value = BigInt(/^{"value":(-?\d+)}$/m.exec(text)[1]);
+    return Number.isSafeInteger(Number(value)) ? Number(value) : value;
+  }
+
+  async txn({ checks, ops }) {
+    const body = JSON.stringify({ checks: checks?.map(toBase64), ops: ops?.map(toBase64) });
+    const { revision, results } = await this.json('POST', '/v1/txn', {}, { body });
+    return {
+      revision,
+      results: results.map((result) => (typeof result === 'object' ? fromJsonEntry(result) : result)),
+    };
+  }
+
+  async watch(options) {
+    const response = await this.open('GET', withQuery('/v1/watch', options));
+    if (response.statusCode !== 200) throw refusal(JSON.parse(Buffer.concat(await response.toArray())).error);
+    const feed = new Feed();
+    follow(response, feed).catch((error) => feed.end(error));
+    return Object.assign(feed, { close: () => response.destroy() });
   }
 
   stats() {

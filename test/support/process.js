@@ -28,9 +28,9 @@ export class ServerProcess {
   #drivers = [];
   #onLog = new Set();
 
-  constructor(args, { wrapper = [], ...options } = {}) {
-    const [command, ...rest] = [...wrapper, process.execPath, MAIN, 'serve', ...args];
-    this.child = spawn(command, rest, { stdio: ['ignore', 'pipe', 'pipe'], ...options });
+  constructor(args, { wrapper = [], command = [process.execPath, MAIN, 'serve'], ...options } = {}) {
+    const [program, ...rest] = [...wrapper, ...command, ...args];
+    this.child = spawn(program, rest, { stdio: ['ignore', 'pipe', 'pipe'], ...options });
     this.child.stderr.on('data', (chunk) => {
       this.stderr += chunk;
     });

@@ -1,5 +1,6 @@
 import { connect } from 'node:net';
 import { Packr } from 'msgpackr';
+import { Feed, normalEvent } from './feed.js';
 
 const codec = new Packr({
   useRecords: false,
@@ -27,6 +28,7 @@ export class RpcDriver {
   /** Messages that answered no call of this driver. */
   strays = [];
   #calls = new Map();
+  #feeds = new Map();
   #nextId = 1_000_000;
   #chunks = [];
   #isDecoding = false;
@@ -41,6 +43,7 @@ export class RpcDriver {
     this.closed = new Promise((resolve) => this.socket.on('close', resolve)).then(() => {
       this.#decode();
       for (const { reject } of this.#calls.values()) reject(refusal({ code: 'closed', message: 'closed' }));
+      for (const feed of this.#feeds.values()) feed.end(refusal({ code: 'closed', message: 'closed' }));
       this.#onStray();
     });
   }
@@ -73,6 +76,7 @@ export class RpcDriver {
   }
 
   #dispatch(message) {
+    if (message[0] === 2) return this.#notified(message[1], message[2]);
     const call = message[0] === 1 && this.#calls.get(message[1]);
     if (!call) {
       this.strays.push(message);
@@ -133,7 +137,49 @@ export class RpcDriver {
 
   async range(options = {}) {
     const page = await this.call('range', options);
+    if (page.prefixes) page.prefixes = page.prefixes.map((prefix) => Buffer.from(prefix));
     return { ...page, entries: page.entries.map((entry) => toEntry(entry, options.keysOnly)) };
+  }
+
+  async getMany(keys) {
+    return (await this.call('getMany', keys)).map((entry) => toEntry(entry));
+  }
+
+  count(bounds = {}) {
+    return this.call('count', bounds);
+  }
+
+  deleteRange(bounds) {
+    return this.call('deleteRange', bounds);
+  }
+
+  incr(key, by) {
+    return this.call('incr', key, by);
+  }
+
+  async txn(txn) {
+    const { revision, results } = await this.call('txn', txn);
+    return {
+      revision,
+      results: results.map((result) => (typeof result === 'object' ? toEntry(result) : result)),
+    };
+  }
+
+  async watch(options = {}) {
+    const { id, revision } = await this.call('watch', options);
+    return Object.assign(this.#feed(id), { id, revision, close: () => this.call('unwatch', id) });
+  }
+
+  #feed(id) {
+    if (!this.#feeds.has(id)) this.#feeds.set(id, new Feed());
+    return this.#feeds.get(id);
+  }
+
+  #notified(method, [id, ...params]) {
+    if (method === 'watchEnded') this.#feed(id).end(refusal(params[0]));
+    if (method !== 'changes') return;
+    const events = params[1].map((event) => normalEvent(event, toEntry));
+    this.#feed(id).push({ revision: params[0], events });
   }
 
   stats() {

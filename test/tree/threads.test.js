@@ -4,6 +4,7 @@ import { test } from 'node:test';
 import { Worker } from 'node:worker_threads';
 import { BTTree } from 'btkv/tree';
 import { Clock, Snapshot } from '../../dist/src/tree/clock.js';
+import { Tree } from '../../dist/src/tree/tree.js';
 
 async function race(t, { capacity, validate }) {
   const tree = BTTree.create({ capacity, maxBytes: 2 ** 24 });
@@ -55,3 +56,22 @@ for (const start of [2 ** 31 - 2, -2]) {
     }
   });
 }
+
+test('a read that garbage makes throw is tried again, at any depth', (t) => {
+  const tree = BTTree.create({ capacity: 6 });
+  const writer = BTTree.attach(tree.handle);
+  const keyOf = (i) => `${i}`.padStart(8, '0');
+  for (let i = 0; i < 3000; i++) tree.put(keyOf(i), 'v');
+  const { childAt } = Tree.prototype;
+  let steps = 0;
+  t.mock.method(Tree.prototype, 'childAt', function (inner, index) {
+    if (--steps !== 0) return childAt.call(this, inner, index);
+    // Splits replace the node that the reader has just read, and leave the root alone.
+    for (let i = 0; i < 8; i++) writer.put(`${keyOf(1500)}/${i}`, 'v');
+    throw new RangeError('garbage');
+  });
+  const { height } = tree.check();
+  steps = height;
+  assert.equal(`${tree.get(keyOf(1500))}`, 'v');
+  assert.equal(tree.stats.retries, 1);
+});

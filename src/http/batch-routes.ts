@@ -1,0 +1,83 @@
+/** Counters, range deletes, transactions and multi-gets. */
+
+import { ByteWriter } from '../../protocol/byte-writer.js';
+import { badRequest } from '../../protocol/errors.js';
+import { parseJson } from '../../protocol/json-source.js';
+import { LIMITS } from '../../protocol/limits.js';
+import { DELETE_RANGE_OPTIONS, GET_MANY, INCR_OPTIONS, KEY, TXN } from '../../protocol/requests.js';
+import { Right } from '../service/access.js';
+import type { Traffic } from '../service/traffic.js';
+import { toKey } from '../store/checks.js';
+import { FORMATS } from '../store/formats.js';
+import type { Results } from '../store/sequencer.js';
+import { toTransaction } from '../store/transaction.js';
+import { JSON_HEADERS, json, type Route, route } from './route.js';
+
+/** Each call starts the body anew, since an attempt that is parked may have written some of it. */
+function beginResults(out: ByteWriter, name: string, traffic: Traffic): Results {
+  out.length = 0;
+  out.ascii(`{"${name}":`);
+  return { format: FORMATS.json, out, checkRoom: (bytes) => traffic.checkRoom(bytes) };
+}
+
+export const BATCH_ROUTES: readonly Route[] = [
+  route({
+    method: 'POST',
+    path: '/v1/incr',
+    about: 'Add to a 64-bit counter',
+    right: Right.Write,
+    query: { ...KEY, ...INCR_OPTIONS },
+    answer: 'Counter',
+    async handle({ store, query }) {
+      const key = toKey(query.key);
+      const sum = await store.write(() => store.writes.incr(store.reader, key, query.by ?? 1));
+      return { status: 200, headers: JSON_HEADERS, body: `{"value":${sum}}\n` };
+    },
+  }),
+  route({
+    method: 'DELETE',
+    path: '/v1/range',
+    about: 'Delete a range',
+    right: Right.Write,
+    query: DELETE_RANGE_OPTIONS,
+    answer: 'DeletedCount',
+    handle: async ({ store, query }) =>
+      json({ deleted: await store.write(() => store.writes.deleteRange(store.reader, query)) }),
+  }),
+  route({
+    method: 'POST',
+    path: '/v1/get-many',
+    about: 'Read several keys at one revision',
+    right: Right.Read,
+    query: {},
+    body: GET_MANY,
+    answer: 'Entries',
+    async handle({ service, store, body }) {
+      const { keys } = parseJson(await body('a request', LIMITS.requestBytes), 'the body', GET_MANY);
+      if (keys === undefined) throw badRequest('keys is missing');
+      const out = new ByteWriter();
+      await store.read(() => store.reads.getMany(keys, beginResults(out, 'entries', service.traffic)));
+      out.ascii('}\n');
+      return { status: 200, headers: JSON_HEADERS, body: out.written() };
+    },
+  }),
+  route({
+    method: 'POST',
+    path: '/v1/txn',
+    about: 'Run operations at one revision, if all checks hold',
+    right: Right.Read,
+    query: {},
+    body: TXN,
+    answer: 'TxnResult',
+    async handle({ service, store, body, require }) {
+      const txn = toTransaction(parseJson(await body('a request', LIMITS.requestBytes), 'the body', TXN));
+      if (txn.writes) require(Right.Write);
+      const out = new ByteWriter();
+      const revision = await store.write(() =>
+        store.writes.txn(store.reader, txn, beginResults(out, 'results', service.traffic)),
+      );
+      out.ascii(`,"revision":${revision}}\n`);
+      return { status: 200, headers: JSON_HEADERS, body: out.written() };
+    },
+  }),
+];

@@ -1,0 +1,67 @@
+import type { ByteWriter } from '../../protocol/byte-writer.js';
+import type { ResultFormat } from '../../protocol/entry-format.js';
+import { tooLarge } from '../../protocol/errors.js';
+import { LIMITS } from '../../protocol/limits.js';
+import { writePlain, writeUint } from '../../protocol/msgpack-writer.js';
+import type { WatchOptions } from '../../protocol/requests.js';
+import type { Store } from '../store/store.js';
+import type { Watch, WatchSink } from '../store/watches.js';
+import type { Replies } from './replies.js';
+
+/** The watches of one connection, whose events go out as notifications. */
+export class Subscriptions {
+  readonly #store: Store;
+  readonly #replies: Replies;
+  readonly #watches = new Map<number, Watch>();
+  #lastId = 0;
+
+  constructor(store: Store, replies: Replies) {
+    this.#store = store;
+    this.#replies = replies;
+  }
+
+  add(options: WatchOptions, wantsProgress: boolean, format: ResultFormat): { id: number; revision: number } {
+    const limit = LIMITS.watchesPerSocket;
+    if (this.#watches.size >= limit) throw tooLarge('this connection', limit, 'watches');
+    const id = this.#lastId + 1;
+    const notify = (method: string, params: number, writeRest: (out: ByteWriter) => void): void =>
+      this.#replies.notify(method, params, (out) => {
+        writeUint(out, id);
+        writeRest(out);
+      });
+    const sink: WatchSink = {
+      format,
+      hasRoom: (bytes) => this.#replies.hasRoom(bytes),
+      send: (revision, writeEvents) =>
+        notify('changes', 3, (out) => {
+          writeUint(out, revision);
+          writeEvents(out);
+        }),
+      heartbeat(revision) {
+        if (wantsProgress) notify('progress', 2, (out) => writeUint(out, revision));
+      },
+      end: (error) => {
+        this.#watches.delete(id);
+        notify('watchEnded', 2, (out) => writePlain(out, error.toJSON()));
+      },
+    };
+    const watch = this.#store.watch(options, sink);
+    this.#watches.set(++this.#lastId, watch);
+    return { id, revision: watch.revision };
+  }
+
+  remove(id: number): boolean {
+    const watch = this.#watches.get(id);
+    if (watch !== undefined) this.#store.watches.remove(watch);
+    return this.#watches.delete(id);
+  }
+
+  removeAll(): void {
+    for (const id of this.#watches.keys()) this.remove(id);
+  }
+
+  /** The client has read something, so a watch that waits for room may go on. */
+  wake(): void {
+    if (this.#watches.size > 0) this.#store.watches.wake();
+  }
+}

@@ -1,0 +1,24 @@
+import type { Batch } from './batch.js';
+
+/** The time by which entries expire. It follows the system's clock, but never goes back while the process runs. */
+export class WallTime {
+  #now = 0;
+  readonly #inFlight: readonly Batch[];
+
+  constructor(inFlight: readonly Batch[]) {
+    this.#inFlight = inFlight;
+  }
+
+  now(): number {
+    this.#now = Math.max(this.#now, Date.now());
+    return this.#now;
+  }
+
+  /**
+   * A write may have found an entry alive, and still be in flight at its deadline. A reader must not see the
+   * entry gone and then the write succeed. So for readers time stands still there, until the write is published.
+   */
+  forReads(): number {
+    return this.#inFlight.reduce((now, batch) => Math.min(now, batch.reliesUntil - 1), this.now());
+  }
+}
