@@ -1,6 +1,7 @@
 import { Right } from '../service/access.js';
 import { ADMIN_ROUTES } from './admin-routes.js';
 import { BATCH_ROUTES } from './batch-routes.js';
+import { CONSOLE_ROUTE } from './console-routes.js';
 import { KEY_ROUTES } from './key-routes.js';
 import { JSON_TYPE } from './media.js';
 import { describeApi } from './openapi.js';
@@ -14,6 +15,7 @@ export const ROUTES: readonly Route[] = [
   ...BATCH_ROUTES,
   WATCH_ROUTE,
   ...ADMIN_ROUTES,
+  CONSOLE_ROUTE,
   route({
     method: 'GET',
     path: '/openapi.json',
