@@ -1,0 +1,42 @@
+import { BtkvError, badRequest, type ErrorCode, quote } from '../../protocol/errors.js';
+import { checkObject } from './encode.js';
+
+export function causedBy(code: ErrorCode, message: string, cause: unknown): BtkvError {
+  const error = new BtkvError(code, message);
+  if (cause !== undefined) error.cause = cause;
+  return error;
+}
+
+export function hasCode(error: unknown, ...codes: ErrorCode[]): boolean {
+  return error instanceof BtkvError && codes.includes(error.code);
+}
+
+export function closedError(what: string): BtkvError {
+  return new BtkvError('unavailable', `the ${what} is closed`);
+}
+
+export function checkDuration(name: string, ms: number): number {
+  if (typeof ms === 'number' && ms > 0) return ms;
+  throw badRequest(`${name} must be a number of milliseconds above 0, or Infinity`);
+}
+
+export function checkCount(name: string, count: number): number {
+  if ((Number.isInteger(count) && count > 0) || count === Number.POSITIVE_INFINITY) return count;
+  throw badRequest(`${name} must be a whole number of at least 1`);
+}
+
+/** For options that do not go to the server, which refuses unknown names itself. */
+export function checkNames<Options>(options: Options, known: readonly string[]): Options {
+  const unknown = Object.keys(checkObject('options', options) as object).find(
+    (name) => !known.includes(name),
+  );
+  if (unknown === undefined) return options;
+  throw badRequest(`unknown option ${quote(unknown)}; the known ones are: ${known.join(', ')}`);
+}
+
+/** Throws the signal's reason if it has aborted. */
+export function checkSignal(signal: AbortSignal | undefined): void {
+  if (signal === undefined) return;
+  if (typeof signal?.throwIfAborted !== 'function') throw badRequest('signal must be an AbortSignal');
+  signal.throwIfAborted();
+}

@@ -1,0 +1,153 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { ErrorCode } from '../../protocol/errors.js';
+import { LIMITS } from '../../protocol/limits.js';
+import { onAbort } from './abort.js';
+import { backoffMs } from './backoff.js';
+import type { Channel } from './channel.js';
+import { checkCount, checkNames, checkSignal, closedError, hasCode } from './errors.js';
+import { BOUND_NAMES, keyId, Span } from './keys.js';
+import { pagesOf } from './pages.js';
+import { Replica } from './replica.js';
+import type { Bounds, CallOptions, Entry, Key, Selection } from './types.js';
+import { ResumingWatch } from './watch.js';
+
+const SELECTION_NAMES = [...BOUND_NAMES, 'reverse', 'limit'];
+const FIRST_BACKOFF_MS = 10;
+const MOST_BACKOFF_MS = 200;
+
+/** A local copy of a range that follows the server. Once it is closed or has failed, its reads throw. */
+export interface LiveRange<Value = unknown> extends Iterable<Entry<Value>> {
+  readonly size: number;
+  /** The copy holds every change up to this revision. */
+  readonly revision: number;
+  get(key: Key): Entry<Value> | undefined;
+  /** The entries in byte order: all of them, or a selection. */
+  entries(selection?: Selection): Entry<Value>[];
+  /** Resolves when the copy next changes, and rejects when it is closed or fails. */
+  changed(): Promise<void>;
+  close(): void;
+}
+
+export class Mirror implements LiveRange {
+  readonly #channel: Channel;
+  readonly #bounds: Bounds;
+  readonly #ending = new AbortController();
+  #stopListening: (() => void) | undefined;
+  #replica = new Replica();
+  #change: Promise<void> | null = null;
+  #onChange: (() => void) | null = null;
+
+  private constructor(channel: Channel, bounds: Bounds) {
+    this.#channel = channel;
+    this.#bounds = bounds;
+  }
+
+  static async open(channel: Channel, options: Bounds & CallOptions): Promise<Mirror> {
+    const { timeoutMs, signal, ...bounds } = checkNames(options, [...BOUND_NAMES, 'timeoutMs', 'signal']);
+    checkSignal(signal);
+    const mirror = new Mirror(channel, structuredClone(bounds));
+    mirror.#stopListening = signal && onAbort(signal, () => mirror.#end(signal.reason));
+    channel.dependents.add(mirror);
+    try {
+      const watch = await mirror.#load(timeoutMs, 'history_gone');
+      mirror.#follow(watch, timeoutMs).catch((error) => mirror.#end(error));
+    } catch (error) {
+      mirror.#end(error);
+      throw error;
+    }
+    return mirror;
+  }
+
+  get size(): number {
+    return this.#current.size;
+  }
+
+  get revision(): number {
+    return this.#current.revision;
+  }
+
+  get(key: Key): Entry | undefined {
+    return this.#current.get(keyId(key));
+  }
+
+  entries(selection: Selection = {}): Entry[] {
+    const { reverse = false, limit = Number.POSITIVE_INFINITY } = checkNames(selection, SELECTION_NAMES);
+    return this.#current.slice(new Span(selection), reverse, checkCount('limit', limit));
+  }
+
+  [Symbol.iterator](): Iterator<Entry> {
+    return this.entries().values();
+  }
+
+  async changed(): Promise<void> {
+    this.#ending.signal.throwIfAborted();
+    this.#change ??= new Promise((resolve) => {
+      this.#onChange = resolve;
+    });
+    await this.#change;
+    this.#ending.signal.throwIfAborted();
+  }
+
+  close(): void {
+    this.#end(closedError('live range'));
+  }
+
+  get #current(): Replica {
+    this.#ending.signal.throwIfAborted();
+    return this.#replica;
+  }
+
+  /** Reads the range into a new replica, which replaces the old once the server has accepted its watch. */
+  async #read(timeoutMs: number | undefined): Promise<ResumingWatch> {
+    const options = { ...this.#bounds, timeoutMs, signal: this.#ending.signal };
+    const replica = new Replica();
+    const { storeId } = this.#channel.server;
+    for await (const page of pagesOf(this.#channel, { ...options, pageSize: LIMITS.pageEntries }))
+      replica.addPage(page);
+    const from = { afterRevision: replica.revision, storeId, progress: true };
+    const watch = new ResumingWatch(this.#channel, { ...options, ...from }, true);
+    await watch.ready;
+    this.#replica = replica;
+    this.#announce();
+    return watch;
+  }
+
+  /** Reads the range until that does not fail with one of the `passing` codes. */
+  async #load(timeoutMs: number | undefined, ...passing: ErrorCode[]): Promise<ResumingWatch> {
+    for (let round = 0; ; round++) {
+      try {
+        return await this.#read(timeoutMs);
+      } catch (error) {
+        if (this.#ending.signal.aborted || !hasCode(error, ...passing)) throw error;
+      }
+      await sleep(backoffMs(round, FIRST_BACKOFF_MS, MOST_BACKOFF_MS));
+    }
+  }
+
+  async #follow(first: ResumingWatch, timeoutMs: number | undefined): Promise<void> {
+    for (let watch = first; ; watch = await this.#load(timeoutMs, 'history_gone', 'unavailable')) {
+      try {
+        for await (const change of watch) {
+          this.#replica.apply(change);
+          if (change.events.length > 0) this.#announce();
+        }
+        return;
+      } catch (error) {
+        if (!hasCode(error, 'history_gone', 'slow_consumer')) throw error;
+      }
+    }
+  }
+
+  #announce(): void {
+    this.#onChange?.();
+    this.#onChange = null;
+    this.#change = null;
+  }
+
+  #end(reason: unknown): void {
+    this.#ending.abort(reason);
+    this.#stopListening?.();
+    this.#channel.dependents.delete(this);
+    this.#announce();
+  }
+}

@@ -1,0 +1,38 @@
+import { badRequest } from '../../protocol/errors.js';
+import { LIMITS } from '../../protocol/limits.js';
+import type { Channel } from './channel.js';
+import { checkObject } from './encode.js';
+import { checkCount } from './errors.js';
+import * as requests from './requests.js';
+import type { Entry, Page, RangeOptions, ScanOptions } from './types.js';
+
+const DEFAULT_PAGE_SIZE = 1000;
+
+/** Follows a range's cursor. A page is fetched only when it is asked for, so a slow reader holds just one. */
+export async function* pagesOf(channel: Channel, options: ScanOptions & RangeOptions): AsyncGenerator<Page> {
+  const { limit = Number.POSITIVE_INFINITY, pageSize = DEFAULT_PAGE_SIZE, ...rest } = options;
+  const terms = { timeoutMs: options.timeoutMs, signal: options.signal, isUnordered: true };
+  const most = Math.min(checkCount('pageSize', pageSize), LIMITS.pageEntries);
+  let left = checkCount('limit', limit);
+  let { cursor } = options;
+  do {
+    const page = await channel.call(
+      () => requests.range({ ...rest, cursor, limit: Math.min(left, most) }),
+      terms,
+    );
+    left -= page.entries.length;
+    cursor = page.cursor;
+    yield page;
+  } while (cursor !== null && left > 0);
+}
+
+export async function* entriesOf(channel: Channel, options: ScanOptions): AsyncGenerator<Entry, void> {
+  if ((checkObject('options', options) as RangeOptions).delimiter !== undefined)
+    throw badRequest('scan gives only entries; use range with a delimiter');
+  for await (const { entries } of pagesOf(channel, options)) {
+    for (const entry of entries) {
+      options.signal?.throwIfAborted();
+      yield entry;
+    }
+  }
+}

@@ -1,0 +1,89 @@
+/** Each operation as a request. Options that the client does not know go to the server, which refuses them by name. */
+
+import { badRequest } from '../../protocol/errors.js';
+import type { Request } from './call.js';
+import type { Decoder } from './decoder.js';
+import { checkObject, describe } from './encode.js';
+import { toWireBounds, toWireKey } from './keys.js';
+import type { Bounds, CallOptions, Entry, Key, NearestOptions, Page, RangeOptions, Txn } from './types.js';
+
+const readValue = (result: Decoder): never => result.value() as never;
+const readEntry = (result: Decoder): Entry | undefined => result.entry();
+
+function forServer<Options extends CallOptions>(options: Options): Options {
+  return { ...checkObject('options', options), timeoutMs: undefined, signal: undefined };
+}
+
+function listOf<Item>(name: string, items: readonly Item[]): readonly Item[] {
+  if (Array.isArray(items)) return items;
+  throw badRequest(`${name} must be an array, not ${describe(items)}`);
+}
+
+/** A request whose result needs no more than decoding. */
+export function plain(method: string, ...params: unknown[]): Request<never> {
+  return { method, params, read: readValue };
+}
+
+export function get(key: Key): Request<Entry | undefined> {
+  return { method: 'get', params: [toWireKey(key)], read: readEntry };
+}
+
+export function getMany(keys: readonly Key[]): Request<(Entry | undefined)[]> {
+  const wireKeys = Array.from(listOf('keys', keys), (key) => toWireKey(key));
+  return { method: 'getMany', params: [wireKeys], read: (result) => result.entries() };
+}
+
+export function put(key: Key, value: unknown, options: CallOptions | undefined): Request<number> {
+  return plain('put', toWireKey(key), value, options === undefined ? null : forServer(options));
+}
+
+export function remove(key: Key, options: CallOptions = {}): Request<boolean> {
+  return plain('delete', toWireKey(key), forServer(options));
+}
+
+export function incr(key: Key, by: number | bigint): Request<number | bigint> {
+  return plain('incr', toWireKey(key), by);
+}
+
+export function overBounds(method: string, options: Bounds & CallOptions): Request<never> {
+  return plain(method, toWireBounds(forServer(options)));
+}
+
+export function range(options: RangeOptions): Request<Page> {
+  return { ...overBounds('range', options), read: (result) => result.page() };
+}
+
+export function nearest(
+  method: 'next' | 'prev',
+  key: Key | null,
+  options: NearestOptions,
+): Request<Entry | undefined> {
+  const wireKey = key === null ? null : toWireKey(key);
+  if (!Array.isArray(options.prefix))
+    return { method, params: [wireKey, toWireBounds(forServer(options))], read: readEntry };
+  // A tuple prefix takes two bounds, and these methods have only one.
+  const { inclusive, ...rest } = options;
+  const bound = `${method === 'next' ? 'gt' : 'lt'}${inclusive ? 'e' : ''}`;
+  const request = range({ ...rest, [bound]: wireKey, reverse: method === 'prev', limit: 1 });
+  return { ...request, read: (result) => result.page().entries[0] };
+}
+
+function toWireItem(item: { readonly key?: Key; readonly range?: Bounds }): object {
+  if (item?.key !== undefined) return { ...item, key: toWireKey(item.key) };
+  if (item?.range !== undefined) return { ...item, range: toWireBounds(item.range) };
+  throw badRequest('each check and op needs a key or a range');
+}
+
+export function txn<Result>(transaction: Txn): Request<Result> {
+  const { checks = [], ops = [], ...rest } = checkObject('a transaction', transaction);
+  const wire = {
+    ...rest,
+    checks: Array.from(listOf('checks', checks), toWireItem),
+    ops: Array.from(listOf('ops', ops), toWireItem),
+  };
+  return {
+    method: 'txn',
+    params: [wire],
+    read: (result) => result.record('results', () => result.list(() => result.opResult())),
+  };
+}

@@ -1,0 +1,161 @@
+/** Optimistic transactions: reads go to the server and become checks, and writes wait for the commit. */
+
+import { setTimeout as sleep } from 'node:timers/promises';
+import { ByteWriter } from '../../protocol/byte-writer.js';
+import { badRequest } from '../../protocol/errors.js';
+import { Slice } from '../../protocol/slice.js';
+import { backoffMs } from './backoff.js';
+import type { Terms } from './call.js';
+import type { Channel } from './channel.js';
+import { Decoder } from './decoder.js';
+import { writeValue } from './encode.js';
+import { checkCount, checkNames, checkSignal, hasCode } from './errors.js';
+import { keyId, keyToBytes, Span, toWireBounds } from './keys.js';
+import { pagesOf } from './pages.js';
+import * as requests from './requests.js';
+import type { Check, DeletedRange, Entry, Expiry, Key, Op, Selection, TransactOptions } from './types.js';
+
+const OPTION_NAMES = ['maxAttempts', 'timeoutMs', 'signal'];
+const DEFAULT_ATTEMPTS = 100;
+const FIRST_BACKOFF_MS = 2;
+const MOST_BACKOFF_MS = 200;
+
+/** Reads see the transaction's own writes, whose entries have version 0. */
+export interface Transaction {
+  get<Value = unknown>(key: Key): Promise<Entry<Value> | undefined>;
+  /** The entries within the bounds, up to `limit`. Any change within the bounds is a conflict. */
+  range<Value = unknown>(selection?: Selection): Promise<Entry<Value>[]>;
+  put(key: Key, value: unknown, expiry?: Expiry): void;
+  delete(key: Key): void;
+  deleteRange(range: DeletedRange): void;
+}
+
+/** The value as a read would give it, and safe from what the caller does to the original. */
+function asStored<Value>(value: Value): Value {
+  const out = new ByteWriter(256);
+  writeValue(out, value);
+  return new Decoder().open(Slice.of(out.written())).value() as Value;
+}
+
+class Attempt implements Transaction {
+  readonly #channel: Channel;
+  readonly #options: Terms;
+  /** The store of the first read. Versions from it mean nothing to another. */
+  #storeId: string | undefined;
+  /** By what each says, so that a repeated read adds a check only if it saw something else. */
+  readonly #checks = new Map<string, Check>();
+  readonly #ops: Op[] = [];
+  /** By key id: what was last written, or undefined for a delete. These come after all of `#cleared`. */
+  readonly #written = new Map<string, Entry | undefined>();
+  readonly #cleared: Span[] = [];
+  #isOver = false;
+
+  constructor(channel: Channel, options: Terms) {
+    this.#channel = channel;
+    this.#options = options;
+  }
+
+  async get<Value>(key: Key): Promise<Entry<Value> | undefined> {
+    this.#checkOpen();
+    const id = keyId(key);
+    if (this.#written.has(id)) return (asStored(this.#written.get(id) ?? null) as Entry<Value>) ?? undefined;
+    if (this.#cleared.some((span) => span.has(id))) return undefined;
+    const entry = await this.#channel.call(() => requests.get(key), { ...this.#options, isUnordered: true });
+    const version = entry?.version ?? 0;
+    this.#record(`key ${version} ${id}`, { key: Buffer.from(id, 'latin1'), version });
+    return entry as Entry<Value> | undefined;
+  }
+
+  async range<Value>(selection: Selection = {}): Promise<Entry<Value>[]> {
+    this.#checkOpen();
+    const { limit = Number.POSITIVE_INFINITY, reverse, ...bounds } = toWireBounds(selection);
+    checkCount('limit', limit);
+    const range = asStored(bounds);
+    const span = new Span(range);
+    const written = new Map([...this.#written].filter(([id]) => span.has(id)));
+    const cleared = [...this.#cleared];
+    const found: [string, Entry][] = [];
+    const pageSize = cleared.length > 0 ? Number.POSITIVE_INFINITY : limit + written.size;
+    const options = { ...range, ...this.#options, reverse, pageSize, fingerprint: true };
+    for await (const page of pagesOf(this.#channel, options)) {
+      const fingerprint = page.fingerprint as string;
+      this.#record(JSON.stringify([span, fingerprint]), { range, fingerprint });
+      for (const entry of page.entries) {
+        const id = keyId(entry.key);
+        if (!written.has(id) && !cleared.some((gone) => gone.has(id))) found.push([id, entry]);
+      }
+      if (found.length >= limit) break;
+    }
+    for (const [id, entry] of written) if (entry !== undefined) found.push([id, asStored(entry)]);
+    found.sort(([a], [b]) => (a < b === !reverse ? -1 : 1));
+    return found.slice(0, limit).map(([, entry]) => entry as Entry<Value>);
+  }
+
+  put(key: Key, given: unknown, expiry: Expiry = {}): void {
+    this.#checkOpen();
+    const bytes = Buffer.from(keyToBytes(key));
+    const value = asStored(given);
+    const expiresAt = expiry.ttlMs === undefined ? expiry.expiresAt : Date.now() + expiry.ttlMs;
+    this.#ops.push({ ...expiry, op: 'put', key: bytes, value });
+    this.#written.set(keyId(bytes), { key: this.#channel.toStoredKey(bytes), value, version: 0, expiresAt });
+  }
+
+  delete(key: Key): void {
+    this.#checkOpen();
+    this.#ops.push({ op: 'delete', key: Buffer.from(keyToBytes(key)) });
+    this.#written.set(keyId(key), undefined);
+  }
+
+  deleteRange(range: DeletedRange): void {
+    this.#checkOpen();
+    const span = new Span(range);
+    this.#ops.push({ op: 'deleteRange', range: asStored(toWireBounds(range)) });
+    for (const id of this.#written.keys()) if (span.has(id)) this.#written.delete(id);
+    this.#cleared.push(span);
+  }
+
+  /** Tests the checks, and with `writes` commits. It rejects with `conflict` if what was read has changed. */
+  async finish(writes: boolean): Promise<void> {
+    this.#isOver = true;
+    const txn = { checks: [...this.#checks.values()], ops: writes ? this.#ops : [] };
+    if (txn.checks.length + txn.ops.length === 0) return;
+    const terms = { ...this.#options, storeId: this.#storeId, isUnordered: txn.ops.length === 0 };
+    await this.#channel.call(() => requests.txn(txn), terms);
+  }
+
+  #record(name: string, check: Check): void {
+    this.#storeId ??= this.#channel.server.storeId;
+    this.#checks.set(name, check);
+  }
+
+  #checkOpen(): void {
+    if (this.#isOver) throw badRequest('the transaction is over; await its reads inside the function');
+  }
+}
+
+const isStale = (error: unknown): boolean => hasCode(error, 'conflict', 'history_gone');
+
+export async function transact<Result>(
+  channel: Channel,
+  run: (transaction: Transaction) => Result | Promise<Result>,
+  options: TransactOptions,
+): Promise<Result> {
+  const { maxAttempts = DEFAULT_ATTEMPTS, timeoutMs, signal } = checkNames(options, OPTION_NAMES);
+  checkCount('maxAttempts', maxAttempts);
+  for (let round = 0; ; round++) {
+    checkSignal(signal);
+    const attempt = new Attempt(channel, { timeoutMs, signal });
+    const [outcome] = await Promise.allSettled([(async () => run(attempt))()]);
+    try {
+      // An error counts only if the reads behind it hold: it may come from seeing two revisions at once.
+      await attempt.finish(outcome.status === 'fulfilled');
+    } catch (error) {
+      if (!isStale(error)) throw outcome.status === 'rejected' ? outcome.reason : error;
+      if (round + 1 >= maxAttempts) throw error;
+      await sleep(backoffMs(round, FIRST_BACKOFF_MS, MOST_BACKOFF_MS));
+      continue;
+    }
+    if (outcome.status === 'rejected') throw outcome.reason;
+    return outcome.value;
+  }
+}
