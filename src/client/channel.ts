@@ -151,13 +151,13 @@ export class Channel {
     const wasGood =
       (this.#hasServed && !(cause instanceof BtkvError)) ||
       performance.now() - this.#openedAt > MOST_BACKOFF_MS;
+    const verdict = this.#connection?.isOpen ? null : this.#verdictOn(cause);
     this.#failures = wasGood ? 0 : this.#failures + 1;
     this.#hasServed = false;
     this.#openedAt = Number.POSITIVE_INFINITY;
     this.#addressIndex = (this.#addressIndex + 1) % this.#addresses.length;
     this.#disconnect();
     this.#queue.rewind(cause);
-    const verdict = this.#verdictOn(cause);
     if (verdict !== null) this.#queue.failAll(verdict);
     const subscribers = [...this.#subscribers.values()];
     this.#subscribers.clear();
@@ -165,7 +165,7 @@ export class Channel {
     this.#advance();
   }
 
-  /** The error for all waiting calls, if trying on is pointless: a refused greeting, or no server from the start. */
+  /** After a failure to connect: the error for all calls, if the greeting was refused or no server ever answered. */
   #verdictOn(cause: Error): Error | null {
     if (cause instanceof BtkvError && !hasCode(cause, 'unavailable', 'outcome_unknown')) return cause;
     const failures = this.#firstFailures;

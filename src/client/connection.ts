@@ -65,7 +65,10 @@ export class Connection {
     this.#socket = socket.setNoDelay();
     socket.once(address.isTls ? 'secureConnect' : 'connect', () => this.tell('hello', { token, keys }));
     socket.on('data', (chunk) => this.#receive(chunk));
-    socket.on('drain', () => this.#isOver || listener.onProgress());
+    socket.on('drain', () => {
+      this.#silentTicks = 0;
+      if (!this.#isOver) listener.onProgress();
+    });
     socket.on('error', (cause: NodeJS.ErrnoException) =>
       this.#lose(
         new Error(`${label}: ${cause.syscall ? cause.code : cause.message || cause.code}`, { cause }),
