@@ -1,0 +1,51 @@
+import assert from 'node:assert/strict';
+import { test } from 'node:test';
+import { BtkvLevel } from 'btkv/level';
+import { startClient } from '../client/fixtures.js';
+
+test('a database shares a client and its store, within its prefix', async (t) => {
+  const { db: client } = await startClient(t);
+  const level = new BtkvLevel(client, { keyPrefix: 'app/', valueEncoding: 'json' });
+  await Promise.all([
+    client.put('app/theirs', { a: [1] }),
+    client.put('outside', 1),
+    level.put('', 'empty key'),
+  ]);
+  assert.deepEqual(await level.iterator().all(), [
+    ['', 'empty key'],
+    ['theirs', { a: [1] }],
+  ]);
+  assert.equal((await client.get('app/')).value, '"empty key"');
+  await level.clear();
+  await level.close();
+  assert.equal((await client.count()).count, 1);
+});
+
+test('without a prefix it has the whole store, across many pages', async (t) => {
+  const { url } = await startClient(t);
+  const level = new BtkvLevel(url);
+  const keys = Array.from({ length: 12_000 }, (_, i) => String(i).padStart(5, '0'));
+  const ops = keys.map((key) => ({ type: 'put', key, value: key }));
+  await assert.rejects(level.batch(ops), { code: 'too_large' });
+  await Promise.all([level.batch(ops.slice(0, 6000)), level.batch(ops.slice(6000))]);
+  assert.deepEqual(await level.getMany(keys), keys);
+  const iterator = level.values({ reverse: true });
+  iterator.seek('05000');
+  const values = [];
+  for await (const value of iterator) values.push(value);
+  assert.deepEqual(values, keys.slice(0, 5001).reverse());
+  await level.clear({ gte: '00001', reverse: true, limit: 11_000 });
+  assert.deepEqual(await level.keys().all(), keys.slice(0, 1000));
+  await level.clear();
+  assert.deepEqual(await level.keys().all(), []);
+  await level.close();
+});
+
+test('opening fails with the reason', async (t) => {
+  const { url } = await startClient(t, { token: 'the-right-token-1234' }, { token: 'the-right-token-1234' });
+  const level = new BtkvLevel(url, { connection: { token: 'wrong' } });
+  await assert.rejects(
+    level.open(),
+    ({ code, cause }) => code === 'LEVEL_DATABASE_NOT_OPEN' && cause.code === 'unauthorized',
+  );
+});
