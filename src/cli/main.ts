@@ -4,8 +4,11 @@
 import { Command, Option } from 'commander';
 import { BtkvError } from '../../protocol/errors.js';
 import { DEFAULT_HTTP_PORT } from '../../protocol/limits.js';
+import { escapeControls } from '../console/browser/spelling.js';
 import { Damage, DataError } from '../log/format.js';
 import { serveFlags } from './config.js';
+import { addDataCommands } from './data/commands.js';
+import { exitCodeOf } from './data/failure.js';
 import { credentialFlags, dataDirFlag, flag } from './flags.js';
 import { UserError } from './user-error.js';
 import { VERSION } from './version.js';
@@ -26,6 +29,8 @@ command('serve', 'run the server', serveFlags()).action(async (flags) => {
   });
   await (await import('./serve.js')).serve(flags, stopSignal);
 });
+
+addDataCommands(command);
 
 command('backup <file>', 'save a running server to a file, or with - to the standard output', [
   flag('--http-url <url>', "the server's HTTP address").default(`http://127.0.0.1:${DEFAULT_HTTP_PORT}`),
@@ -51,12 +56,12 @@ function describe(error: unknown): unknown {
   const canSalvage = error instanceof Damage && ['serve', 'check'].includes(program.args[0]);
   const advice =
     '\nNothing was changed. Restore a backup, or save what precedes the damage with btkv check --salvage-to.';
-  return `btkv: ${error.message}${canSalvage ? advice : ''}`;
+  return `btkv: ${escapeControls(error.message, '\n')}${canSalvage ? advice : ''}`;
 }
 
 try {
   await program.parseAsync();
 } catch (error) {
   console.error(describe(error));
-  process.exit(1);
+  process.exit(exitCodeOf(error));
 }

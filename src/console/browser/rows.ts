@@ -2,7 +2,7 @@
 
 import { type Entries, type Entry, isMsgpack, type Page } from './entries.js';
 import { decodeText, escapeJson, spell } from './spelling.js';
-import { formatBytes, formatDuration, formatEntries } from './units.js';
+import { formatBytes, formatEntries, formatExpiry } from './units.js';
 
 const PREVIEW_LENGTH = 200;
 /** Larger MessagePack is not fetched a second time for the sake of one line. */
@@ -36,8 +36,13 @@ export async function rowsOf(entries: Entries, page: Page): Promise<Row[]> {
   });
   const entryRows = page.entries.map(async (entry): Promise<Row> => {
     const { key, kind, value, version, expiresAt } = entry;
-    const expiry = expiresAt === undefined ? '' : `in ${formatDuration(Math.max(expiresAt - Date.now(), 1))}`;
-    const cells = [await preview(entries, entry), kind, formatBytes(value.length), String(version), expiry];
+    const cells = [
+      await preview(entries, entry),
+      kind,
+      formatBytes(value.length),
+      String(version),
+      formatExpiry(expiresAt),
+    ];
     return { type: 'entry', key, cells };
   });
   return (await Promise.all([...prefixRows, ...entryRows])).sort(compareKeys);

@@ -33,3 +33,8 @@ export function formatDuration(ms: number): string {
   const [unit, size] = SPANS.find(([, least]) => ms >= least) ?? ['µs', 0.001];
   return ms === 0 ? '0' : `${ROUNDED.format(ms / size)} ${unit}`;
 }
+
+/** Empty for an entry that does not expire. */
+export function formatExpiry(expiresAt: number | undefined): string {
+  return expiresAt === undefined ? '' : `in ${formatDuration(Math.max(expiresAt - Date.now(), 1))}`;
+}
