@@ -1,7 +1,7 @@
 import { Packr } from 'msgpackr';
-import type { ByteWriter } from './byte-writer.js';
+import { ByteWriter } from './byte-writer.js';
 import { Marker } from './msgpack-format.js';
-import type { Slice } from './slice.js';
+import { Slice } from './slice.js';
 
 /** Writes a marker and then `number` in one, two or four bytes. `marker8` is the first of three markers. */
 function writeSized(out: ByteWriter, marker8: number, number: number): void {
@@ -125,4 +125,12 @@ export function toPlain(value: unknown): unknown {
 /** Writes plain data, such as statistics or an error. Never stored keys or values: it could alter them. */
 export function writePlain(out: ByteWriter, value: unknown): void {
   out.bytes(packr.pack(toPlain(value)));
+}
+
+/** A method's name followed by its plain params: a request without its envelope. */
+export function encodeCall(method: string, params: readonly unknown[]): Slice {
+  const out = new ByteWriter();
+  writeString(out, method);
+  writePlain(out, params);
+  return new Slice().set(out.view, 0, out.length);
 }

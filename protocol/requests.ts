@@ -12,6 +12,12 @@ export const BOUNDS = {
 
 export const KEY = { key: { type: 'bytes', about: 'The key.' } } as const satisfies Fields;
 
+export const READ_OPTIONS = {
+  stale: { type: 'boolean', about: 'In a group, answer from this node as it is, without asking etcd.' },
+} as const satisfies Fields;
+
+export const COUNT_OPTIONS = { ...BOUNDS, ...READ_OPTIONS } as const satisfies Fields;
+
 export const RANGE_OPTIONS = {
   ...BOUNDS,
   reverse: { type: 'boolean', about: 'Largest key first.' },
@@ -25,12 +31,14 @@ export const RANGE_OPTIONS = {
   delimiter: { type: 'bytes', about: 'Roll the keys that have this after the prefix up into prefixes.' },
   fingerprint: { type: 'boolean', about: "Add the fingerprint of the whole bounds, at the page's revision." },
   cursor: { type: 'string', about: 'Go on where the page that gave this cursor ended.' },
+  ...READ_OPTIONS,
 } as const satisfies Fields;
 export type RangeOptions = Parsed<typeof RANGE_OPTIONS>;
 
 export const NEAREST_OPTIONS = {
   inclusive: { type: 'boolean', about: 'The key itself counts, if it exists.' },
   prefix: BOUNDS.prefix,
+  ...READ_OPTIONS,
 } as const satisfies Fields;
 export type NearestOptions = Parsed<typeof NEAREST_OPTIONS>;
 
@@ -95,7 +103,18 @@ export const SOCKET_WATCH_OPTIONS = {
   progress: { type: 'boolean', about: 'Also say now and then which revision a quiet watch has reached.' },
 } as const satisfies Fields;
 
+/** An HTTP write on its way to the leader. */
+export const RELAYED = {
+  route: { type: 'string', about: 'Its method and path pattern.' },
+  url: { type: 'string', about: 'Its URL.' },
+  headers: { type: 'list', item: { type: 'string' }, about: 'Names and values in turn.' },
+  body: { type: 'list', item: { type: 'bytes' }, about: 'Its body, in parts.' },
+  readOnly: { type: 'boolean', about: 'Its sender has only the read token.' },
+} as const satisfies Fields;
+export type Relayed = Parsed<typeof RELAYED>;
+
 export const HELLO_OPTIONS = {
+  forward: { type: 'boolean', about: 'False makes a follower refuse writes instead of passing them on.' },
   token: { type: 'string', about: 'The access token.' },
   keys: { type: 'string', about: '"auto" sends keys as str where they are UTF-8; "bytes" always as bin.' },
 } as const satisfies Fields;

@@ -2,11 +2,13 @@ import { BlockList, isIP } from 'node:net';
 import { createSecureContext } from 'node:tls';
 import type { Option } from 'commander';
 import { DEFAULT_HTTP_PORT, DEFAULT_RPC_PORT } from '../../protocol/limits.js';
+import type { GroupConfig } from '../cluster/join.js';
 import type { FileSystem } from '../log/file-system.js';
 import type { Tls } from '../service/service.js';
 import { largestLimit } from '../store/memory-budget.js';
 import { MAX_WORKERS } from '../store/tuning.js';
 import { byteSize, dataDirFlag, flag, switchFlag, wholeNumber } from './flags.js';
+import { type GroupFlags, groupFlags, toGroupConfig } from './group-config.js';
 import { LOG_LEVELS } from './logger.js';
 import { defaultsFor, inspectMachine, mostConnections } from './machine.js';
 import { readFlagFile, resolveToken } from './secrets.js';
@@ -38,7 +40,7 @@ export interface Sizes {
   readonly watchHistory: number;
 }
 
-export interface ServeFlags extends Common, Partial<Sizes> {
+export interface ServeFlags extends Common, GroupFlags, Partial<Sizes> {
   readonly requestTimeout?: number;
   readonly tokenFile?: string;
   readonly readTokenFile?: string;
@@ -49,6 +51,7 @@ export interface ServeFlags extends Common, Partial<Sizes> {
 export interface Config extends Common, Sizes {
   readonly requestTimeoutMs: number;
   readonly tls?: Tls;
+  readonly replication?: GroupConfig;
 }
 
 const REQUEST_TIMEOUT_SECONDS = 30;
@@ -96,6 +99,7 @@ export function serveFlags(): Option[] {
     ),
     flag('--tls-cert <path>', 'PEM certificate chain, for TLS on both ports'),
     flag('--tls-key <path>', 'its PEM private key'),
+    ...groupFlags(),
     flag('--log-level <level>', 'how much to log').choices(LOG_LEVELS).default('info'),
   ];
 }
@@ -151,5 +155,5 @@ export function toConfig(flags: ServeFlags): Config {
   const most = mostConnections(machine, config.workers);
   if (config.maxConnections > most)
     throw new UserError(`the limit on open files (ulimit -n) allows --max-connections ${most} at most`);
-  return config;
+  return { ...config, replication: toGroupConfig(flags, config) };
 }

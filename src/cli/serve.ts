@@ -20,13 +20,13 @@ export async function serve(flags: ServeFlags, stopSignal: Promise<string>): Pro
     rpc: hostAndPort(host, server.rpcPort),
   };
   logger.info({ ...addresses, workers, maxMemory, durability }, 'listening');
-  const running = server.store.start().then(() => {
+  const served = server.start().then(({ running }) => {
     const { revision, entries } = server.store.stats();
-    logger.info({ ...addresses, revision, entries }, 'ready');
-    return stopSignal;
+    if (server.store.isAvailable) logger.info({ ...addresses, revision, entries }, 'ready');
+    return running.then(() => stopSignal);
   });
 
-  logger.info({ signal: await Promise.race([running, stopSignal]) }, 'stopping');
+  logger.info({ signal: await Promise.race([served, stopSignal]) }, 'stopping');
   await server.stop();
   logger.info('stopped');
 }

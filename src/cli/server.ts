@@ -1,11 +1,14 @@
 /** A whole server: the store and both fronts, started and stopped in the right order. */
 
 import type { Logger } from 'pino';
+import type { Member } from '../cluster/member.js';
 import { HttpServer } from '../http/http-server.js';
+import { answerRelayed } from '../http/relay.js';
 import { type CommitLog, NoLog } from '../log/commit-log.js';
 import { DataFolder } from '../log/data-folder.js';
 import { FileLog } from '../log/file-log.js';
 import { DISK } from '../log/file-system.js';
+import { membershipPath, readMembership } from '../log/membership.js';
 import { RpcServer } from '../rpc/rpc-server.js';
 import { Access } from '../service/access.js';
 import { Service } from '../service/service.js';
@@ -20,15 +23,28 @@ const GRACE_MS = 3000;
 
 type OnFailure = (cause: Error) => void;
 
-async function openLog(config: Config, logger: Logger, onFailure: OnFailure): Promise<CommitLog> {
-  const { durability, dataDir, segmentBytes, fileSystem = DISK } = config;
-  if (durability === 'none') return new NoLog();
-  return new FileLog(await DataFolder.open(fileSystem, dataDir), {
-    durability,
+interface Backing {
+  readonly log: CommitLog;
+  member?(store: Store): Member;
+}
+
+async function openLog(config: Config, logger: Logger, onFailure: OnFailure): Promise<Backing> {
+  const { durability, dataDir, segmentBytes, replication, fileSystem = DISK } = config;
+  if (durability === 'none') return { log: new NoLog() };
+  const folder = await DataFolder.open(fileSystem, dataDir);
+  const membership = await readMembership(folder);
+  // In a group it is etcd that syncs before a reply.
+  const log = new FileLog(folder, {
+    durability: replication ? 'interval' : durability,
     segmentBytes,
     logger,
     onFailure,
   });
+  if (replication)
+    return (await import('../cluster/join.js')).join(replication, folder, log, membership, logger);
+  if (membership === null) return { log };
+  const remedy = `start it with --etcd, or remove ${membershipPath(folder)} to leave the group for good`;
+  throw new UserError(`${folder.path} belongs to the group ${membership.group}: ${remedy}`);
 }
 
 export class Server {
@@ -39,17 +55,27 @@ export class Server {
   readonly #config: Config;
   readonly #http: HttpServer;
   readonly #rpc: RpcServer;
+  readonly #member: Member | null;
 
-  private constructor(config: Config, log: CommitLog, logger: Logger, onFailure: OnFailure) {
+  private constructor(config: Config, { log, member }: Backing, logger: Logger, onFailure: OnFailure) {
     const info = { version: VERSION, durability: config.durability };
     this.#config = config;
     this.store = new Store({ ...config, log, logger, onFailure });
-    this.service = new Service(this.store, new Access(config), new Traffic(config), logger, info);
+    this.#member = member?.(this.store) ?? null;
+    this.service = new Service(
+      this.store,
+      new Access(config),
+      new Traffic(config),
+      logger,
+      info,
+      this.#member,
+      (request) => answerRelayed(this.service, request),
+    );
     this.#http = new HttpServer(this.service, config);
     this.#rpc = new RpcServer(this.service, config);
   }
 
-  /** Locks the data folder and listens. Until `store.start()` is done, requests for data get `unavailable`. */
+  /** Locks the data folder and listens. Until `start` is done, requests for data get `unavailable`. */
   static async listen(config: Config, logger: Logger, onFailure: OnFailure): Promise<Server> {
     const server = new Server(config, await openLog(config, logger, onFailure), logger, onFailure);
     server.httpPort = await server.#listen(server.#http, config.httpPort, '--http-port');
@@ -57,9 +83,19 @@ export class Server {
     return server;
   }
 
+  /** Loads the data, and joins the group if there is one. `running` rejects if the node later has to leave it. */
+  async start(): Promise<{ running: Promise<unknown> }> {
+    const member = this.#member;
+    await this.store.start(member === null);
+    const running = member?.run() ?? new Promise(() => {});
+    await Promise.race([member?.ready(), running]);
+    return { running };
+  }
+
   async stop(): Promise<void> {
     this.store.refuseRequests();
-    await Promise.all([this.#http.close(GRACE_MS), this.#rpc.close(GRACE_MS)]);
+    const closed = Promise.all([this.#http.close(GRACE_MS), this.#rpc.close(GRACE_MS)]);
+    await Promise.all([closed, this.#member?.stop(closed)]);
     await this.store.close();
   }
 

@@ -34,6 +34,7 @@ export const ADMIN_ROUTES: readonly Route[] = [
   route({
     method: 'GET',
     path: '/v1/backup',
+    isRead: true,
     about: 'A backup, exact at one revision',
     answer: { type: BYTES_TYPE },
     right: Right.Read,
@@ -72,9 +73,10 @@ export const ADMIN_ROUTES: readonly Route[] = [
     answer: 'Status',
     right: Right.None,
     query: {},
-    handle({ store }) {
+    handle({ store, service: { group } }) {
       store.checkAvailable();
-      return json({ status: 'ready' });
+      group?.checkReady();
+      return json({ status: 'ready', ...group?.stats() });
     },
   }),
 ];

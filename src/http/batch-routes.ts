@@ -4,7 +4,14 @@ import { ByteWriter } from '../../protocol/byte-writer.js';
 import { badRequest } from '../../protocol/errors.js';
 import { parseJson } from '../../protocol/json-source.js';
 import { LIMITS } from '../../protocol/limits.js';
-import { DELETE_RANGE_OPTIONS, GET_MANY, INCR_OPTIONS, KEY, TXN } from '../../protocol/requests.js';
+import {
+  DELETE_RANGE_OPTIONS,
+  GET_MANY,
+  INCR_OPTIONS,
+  KEY,
+  READ_OPTIONS,
+  TXN,
+} from '../../protocol/requests.js';
 import { Right } from '../service/access.js';
 import type { Traffic } from '../service/traffic.js';
 import { toKey } from '../store/checks.js';
@@ -24,6 +31,7 @@ export const BATCH_ROUTES: readonly Route[] = [
   route({
     method: 'POST',
     path: '/v1/incr',
+    isWrite: true,
     about: 'Add to a 64-bit counter',
     right: Right.Write,
     query: { ...KEY, ...INCR_OPTIONS },
@@ -37,6 +45,7 @@ export const BATCH_ROUTES: readonly Route[] = [
   route({
     method: 'DELETE',
     path: '/v1/range',
+    isWrite: true,
     about: 'Delete a range',
     right: Right.Write,
     query: DELETE_RANGE_OPTIONS,
@@ -49,7 +58,7 @@ export const BATCH_ROUTES: readonly Route[] = [
     path: '/v1/get-many',
     about: 'Read several keys at one revision',
     right: Right.Read,
-    query: {},
+    query: READ_OPTIONS,
     body: GET_MANY,
     answer: 'Entries',
     async handle({ service, store, body }) {
@@ -64,6 +73,7 @@ export const BATCH_ROUTES: readonly Route[] = [
   route({
     method: 'POST',
     path: '/v1/txn',
+    isWrite: true,
     about: 'Run operations at one revision, if all checks hold',
     right: Right.Read,
     query: {},

@@ -7,14 +7,14 @@ import type { Operation } from '../service/operations.js';
 import type { Service, Tls } from '../service/service.js';
 import { readBody } from './body.js';
 import { BrowserGuard, type HostRules } from './browser-guard.js';
-import { KEY_PATH } from './key-routes.js';
+import { callOf, KEY_PATH, KEY_PATH_START } from './call.js';
+import { handleInGroup } from './relay.js';
 import type { Answer, Route } from './route.js';
 import { ROUTES } from './routes.js';
 import { refusalAnswer, refuseSocket, send } from './sender.js';
 import { Turns } from './turns.js';
-import { parseQuery, pathOf, percentDecode } from './url.js';
+import { pathOf } from './url.js';
 
-const KEY_PATH_START = KEY_PATH.replace('{key}', '');
 const ROUTER_KEY_PATH = `${KEY_PATH_START}key`;
 /** Five bounds of the longest keys, every byte percent-encoded, and a cursor. */
 const HEADER_BYTES = 96 * 1024;
@@ -171,7 +171,7 @@ export class HttpServer {
     response: ServerResponse,
   ): Promise<void> {
     const service = this.#service;
-    const { access, store, traffic } = service;
+    const { access, group, traffic } = service;
     const { headers } = raw;
     const started = performance.now();
     operation.count++;
@@ -182,12 +182,12 @@ export class HttpServer {
       const require = (right: Right): void =>
         checkRight(granted, right, 'send Authorization: Bearer <token>');
       require(route.right);
-      const path = route.path === KEY_PATH ? pathOf(originalUrl).slice(KEY_PATH_START.length) : undefined;
-      const pathKey = path === undefined ? undefined : percentDecode(path, 'the key', false);
-      const query = parseQuery(originalUrl, route.query);
       const body = (what: string, limitBytes: number): Promise<Buffer> =>
         readBody(raw, response, traffic, what, limitBytes);
-      const answer = await route.handle({ service, store, query, pathKey, headers, body, require });
+      const call = callOf(service, route, originalUrl, headers, body, require);
+      const answer = await (group === null
+        ? route.handle(call)
+        : handleInGroup(group, route, call, originalUrl, granted));
       if (answer.error !== undefined) operation.failed(answer.error);
       this.#send(response, answer);
     } catch (error) {

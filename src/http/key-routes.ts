@@ -4,17 +4,16 @@ import { ByteWriter } from '../../protocol/byte-writer.js';
 import { NEVER } from '../../protocol/entry.js';
 import { BtkvError, badRequest } from '../../protocol/errors.js';
 import { LIMITS } from '../../protocol/limits.js';
-import { DELETE_OPTIONS, KEY, PUT_OPTIONS } from '../../protocol/requests.js';
+import { DELETE_OPTIONS, KEY, PUT_OPTIONS, READ_OPTIONS } from '../../protocol/requests.js';
 import type { Fields, Parsed } from '../../protocol/schema.js';
 import { Slice } from '../../protocol/slice.js';
 import { Right } from '../service/access.js';
 import { toKey } from '../store/checks.js';
+import { KEY_PATH } from './call.js';
 import { CONDITION_HEADERS, conditionOf, etagOf, IF_NONE_MATCH, isCurrent } from './etags.js';
 import { kindOfBody, ValueBody } from './media.js';
 import { type Answer, type Call, json, type Route, route } from './route.js';
 import { refusalAnswer } from './sender.js';
-
-export const KEY_PATH = '/v1/kv/{key}';
 
 function keyRoutes<F extends Fields>(
   common: Omit<Route<F>, 'path' | 'handle'>,
@@ -79,7 +78,7 @@ function remove(key: Slice, call: Call<Parsed<typeof DELETE_OPTIONS>>): Promise<
   );
 }
 
-const WRITE = { right: Right.Write, headers: CONDITION_HEADERS };
+const WRITE = { right: Right.Write, isWrite: true, headers: CONDITION_HEADERS };
 
 export const KEY_ROUTES: readonly Route[] = [
   ...keyRoutes(
@@ -87,7 +86,7 @@ export const KEY_ROUTES: readonly Route[] = [
       method: 'GET',
       about: 'Read a value',
       right: Right.Read,
-      query: {},
+      query: READ_OPTIONS,
       headers: IF_NONE_MATCH,
       answer: { type: '*/*' },
     },

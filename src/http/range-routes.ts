@@ -1,6 +1,12 @@
 import { ByteWriter } from '../../protocol/byte-writer.js';
 import { BtkvError, badRequest } from '../../protocol/errors.js';
-import { BOUNDS, KEY, NEAREST_OPTIONS, RANGE_OPTIONS, type RangeOptions } from '../../protocol/requests.js';
+import {
+  COUNT_OPTIONS,
+  KEY,
+  NEAREST_OPTIONS,
+  RANGE_OPTIONS,
+  type RangeOptions,
+} from '../../protocol/requests.js';
 import { Slice } from '../../protocol/slice.js';
 import { Right } from '../service/access.js';
 import { FORMATS } from '../store/formats.js';
@@ -80,7 +86,7 @@ export const RANGE_ROUTES: readonly Route[] = [
     path: '/v1/count',
     about: 'The number of entries in a range, and its fingerprint',
     right: Right.Read,
-    query: BOUNDS,
+    query: COUNT_OPTIONS,
     answer: 'Count',
     async handle({ store, query }) {
       store.checkAvailable();

@@ -37,6 +37,10 @@ export interface Route<F extends Fields = Fields> {
   readonly about: string;
   readonly right: Right;
   readonly query: F;
+  /** In a group, the leader runs it. */
+  readonly isWrite?: boolean;
+  /** In a group, the node first makes sure that it is current. A route that takes `stale` need not say so. */
+  readonly isRead?: boolean;
   /** The headers that it heeds, and what they mean. */
   readonly headers?: Readonly<Record<string, string>>;
   /** The fields of its JSON body, or that the body is a value. */

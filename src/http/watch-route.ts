@@ -78,6 +78,7 @@ export const WATCH_ROUTE: Route = route({
   path: '/v1/watch',
   about: 'Follow the changes to a range',
   right: Right.Read,
+  isRead: true,
   query: WATCH_OPTIONS,
   headers: { 'Last-Event-ID': 'Resume after this revision. It overrides afterRevision.' },
   answer: { type: EVENTS_TYPE },

@@ -28,8 +28,9 @@ export interface CommitLog {
    * Appends the effects of one or more whole commits, the last of which has `revision`. Only one append runs
    * at a time, and `effects` is borrowed until it settles.
    *
-   * It rejects with a `BtkvError` when the batch is certainly not in the log, and later appends may be tried.
-   * Any other error leaves the outcome unknown, and the store stops.
+   * It rejects with a `BtkvError` when the batch is not in the log, and later appends may be tried. If its code is
+   * `outcome_unknown` the batch may be there after all, and then comes back by `Store.follow`. Any other error
+   * stops the store.
    */
   append(effects: Uint8Array, revision: number): Promise<void>;
   close(): Promise<void>;

@@ -2,7 +2,14 @@
 
 import { dirname, join, resolve } from 'node:path';
 import { type File, type FileSystem, writeAll } from './file-system.js';
-import { DataError, encodeFileHeader, type FileHeader, FileType, newFileHeader } from './format.js';
+import {
+  DataError,
+  encodeFileHeader,
+  type FileHeader,
+  FileType,
+  newFileHeader,
+  paddedRevision,
+} from './format.js';
 import { consume, encodeSnapshot, type SnapshotContent, type SnapshotEnd } from './snapshot.js';
 
 const LOCK_NAME = 'btkv.lock';
@@ -107,10 +114,17 @@ export class DataFolder {
   }
 
   async publish({ path: draft, revision, bytes }: StoredFile): Promise<StoredFile> {
-    const path = draft.replace(/\.btkv\.tmp$/, `-${String(revision).padStart(16, '0')}.btkv`);
+    const path = draft.replace(/\.btkv\.tmp$/, `-${paddedRevision(revision)}.btkv`);
     await this.fs.rename(draft, path);
     await this.fs.syncFolder(this.path);
     return { path, revision, bytes };
+  }
+
+  /** Removes every segment and snapshot. */
+  async clear(): Promise<void> {
+    const { segments, snapshots } = await this.list();
+    for (const { path } of [...segments, ...snapshots]) await this.fs.remove(path);
+    await this.fs.syncFolder(this.path);
   }
 
   async close(): Promise<void> {

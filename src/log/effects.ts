@@ -115,3 +115,9 @@ export function findFault(effects: Uint8Array, revision: number): string | null 
   }
   return null;
 }
+
+export function deleteEverything(): Uint8Array {
+  const bytes = new Uint8Array(At.Key);
+  writeEffect(viewOf(bytes), 0, EffectType.DeleteRange, new Entry());
+  return bytes;
+}

@@ -37,8 +37,9 @@ export class FileLog implements CommitLog, SnapshotKeeper {
   readonly #options: FileLogOptions;
   #segments: StoredFile[] = [];
   #snapshots: StoredFile[] = [];
-  /** Set by `recover`. */
+  /** Set by `recover`, until `suspend`. */
   #writer!: SegmentWriter;
+  #isOpen = false;
   #revision = 0;
   /** Whether the last frame with effects has a frame after it that vouches for its sync. */
   #isMarked = true;
@@ -51,6 +52,11 @@ export class FileLog implements CommitLog, SnapshotKeeper {
     this.#folder = folder;
     this.#options = options;
     this.segmentBytes = options.segmentBytes ?? SEGMENT_BYTES;
+  }
+
+  /** That of the last commit. */
+  get revision(): number {
+    return this.#revision;
   }
 
   get diskBytes(): number {
@@ -71,6 +77,7 @@ export class FileLog implements CommitLog, SnapshotKeeper {
     // The last run may have ended between a rename and its sync.
     await fs.syncFolder(path);
     this.#writer = tail === null ? await this.#startSegment() : await SegmentWriter.resume(fs, tail);
+    this.#isOpen = true;
     if (tail === null) return;
     if (tail.tornBytes > 0) {
       const where = { file: tail.segment.path, offset: tail.end, bytes: tail.tornBytes };
@@ -98,10 +105,7 @@ export class FileLog implements CommitLog, SnapshotKeeper {
 
   async saveSnapshot(content: SnapshotContent, keepAfter: () => number): Promise<void> {
     const draft = await this.#folder.draftSnapshot(this.storeId, content);
-    await this.#enqueue(() => this.#writer.sync()).catch((error) => {
-      this.#options.onFailure(error);
-      throw error;
-    });
+    await this.sync();
     const snapshot = await this.#folder.publish(draft);
     this.#snapshots = [...this.#snapshots.filter(({ path }) => path !== snapshot.path), snapshot];
     const needed = Math.min(snapshot.revision, keepAfter());
@@ -110,16 +114,38 @@ export class FileLog implements CommitLog, SnapshotKeeper {
       await this.#removeFirst(this.#segments);
   }
 
-  async close(): Promise<void> {
-    if (this.#writer !== undefined) {
-      await this.#enqueue(async () => {
-        await this.#writer.sync();
-        await this.#mark();
-        await this.#writer.trim();
-        await this.#writer.close();
-      });
-    }
+  /** Syncs what is not yet synced, while appends go on. Returns the revision that is then safe. */
+  async sync(): Promise<number> {
+    let revision = 0;
+    let syncing: Promise<void> | undefined;
+    // Started in the queue, so that its segment is open, but awaited outside.
+    await this.#enqueue(async () => {
+      revision = this.#revision;
+      if (this.#isOpen && !this.#writer.isSynced) syncing = this.#writer.sync();
+    });
+    await syncing?.catch((error) => {
+      this.#options.onFailure(error);
+      throw error;
+    });
+    return revision;
+  }
+
+  /** Closes the log's files, but keeps the folder locked. `recover` opens them again. */
+  async suspend(): Promise<void> {
+    await this.#enqueue(async () => {
+      if (!this.#isOpen) return;
+      this.#isOpen = false;
+      await this.#writer.sync();
+      await this.#mark();
+      await this.#writer.trim();
+      await this.#writer.close();
+    });
     if (this.#timer !== null) clearTimeout(this.#timer);
+    this.#timer = null;
+  }
+
+  async close(): Promise<void> {
+    await this.suspend();
     await this.#folder.close();
   }
 
@@ -169,12 +195,7 @@ export class FileLog implements CommitLog, SnapshotKeeper {
 
   async #syncAndMark(): Promise<void> {
     if (this.#isMarked) return;
-    let syncing: Promise<void> | undefined;
-    // Started in the queue, so that its segment is open, but awaited outside, so that appends go on.
-    await this.#enqueue(async () => {
-      if (!this.#isMarked && !this.#writer.isSynced) syncing = this.#writer.sync();
-    });
-    await syncing;
+    await this.sync();
     await this.#enqueue(() => this.#mark());
   }
 

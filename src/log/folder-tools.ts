@@ -6,12 +6,15 @@ import { Damage, DataError, newStoreId } from './format.js';
 import { Origin, Recovery } from './recovery.js';
 import { decodeSnapshot, type Effects, type SnapshotContent } from './snapshot.js';
 
-/** Fills an empty folder from content that needs no log, and returns its revision. The store gets a new id. */
-async function seed(folder: DataFolder, content: SnapshotContent): Promise<number> {
+/** Fills an empty folder from content that needs no log, and returns its revision. */
+export async function seed(
+  folder: DataFolder,
+  content: SnapshotContent,
+  storeId = newStoreId(),
+): Promise<number> {
   const { segments, snapshots } = await folder.list();
   if (segments.length + snapshots.length > 0)
     throw new DataError(`${folder.path} already holds a store; choose a new folder`);
-  const storeId = newStoreId();
   const snapshot = await folder.draftSnapshot(storeId, content);
   if (snapshot.exactAt !== snapshot.replayAfter) {
     await folder.fs.remove(snapshot.path);

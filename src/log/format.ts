@@ -77,6 +77,11 @@ export class Damage extends DataError {
   }
 }
 
+/** Revisions in names sort as their numbers do. */
+export function paddedRevision(revision: number): string {
+  return String(revision).padStart(16, '0');
+}
+
 export function newStoreId(): string {
   return randomBytes(STORE_ID_BYTES).toString('hex');
 }

@@ -9,21 +9,16 @@ import type { FrameFault, Framer } from '../../protocol/framer.js';
 import { LIMITS } from '../../protocol/limits.js';
 import { Type, typeOf } from '../../protocol/msgpack-format.js';
 import { Slice } from '../../protocol/slice.js';
-import { Right } from '../service/access.js';
-import type { Operation } from '../service/operations.js';
 import type { Service } from '../service/service.js';
-import { NO_ROOM } from '../service/traffic.js';
-import type { Outcome } from '../store/batch.js';
-import { restsOnState } from '../store/pipeline.js';
+import { Dispatcher } from './dispatcher.js';
 import { Intake } from './intake.js';
-import { FirstParam, type Method, Step, Touches } from './method.js';
+import { FirstParam } from './method.js';
 import { Replies } from './replies.js';
 import type { Request } from './request.js';
 import { Session } from './session.js';
 
 /** How long a closing socket waits for its peer. Closing with unread input could discard the last replies. */
 const LINGER_MS = 2000;
-const NO_ROOM_PAUSE_MS = 20;
 
 export class Connection {
   readonly #socket: Socket;
@@ -34,14 +29,9 @@ export class Connection {
   readonly #framer: Framer;
   readonly #replies: Replies;
   readonly #session: Session;
-  /** It is parked, or a worker is reading for it. Either will wake it. */
-  #waiting = false;
-  /** When the last chunk came, until its first request has been timed. */
-  #arrivedAt = 0;
+  readonly #dispatcher: Dispatcher;
   /** The peer has sent all it will. */
   #inputEnded = false;
-  /** No further request will run. The socket ends after the replies that are due. */
-  #closing = false;
 
   constructor(socket: Socket, service: Service, requests: readonly Request[]) {
     this.#socket = socket;
@@ -54,9 +44,11 @@ export class Connection {
       this.#session.subscriptions.wake();
     });
     this.#session = new Session(service, this.#replies, this.#intake);
+    this.#dispatcher = new Dispatcher(this.#session, () => this.#pump());
     socket.on('data', (chunk) => {
-      if (this.#closing) return;
-      this.#arrivedAt = performance.now();
+      if (this.#dispatcher.isClosing) return;
+      this.#dispatcher.arrivedAt = performance.now();
+      this.#session.gate?.expire();
       this.#framer.push(chunk);
       this.#pump();
     });
@@ -67,15 +59,15 @@ export class Connection {
     // An error is followed by 'close', and the peer's troubles are not the server's.
     socket.on('error', () => {});
     socket.on('close', () => {
-      this.#closing = true;
-      this.#session.subscriptions.removeAll();
+      this.#dispatcher.isClosing = true;
+      this.#session.end();
     });
   }
 
   /** Runs no further request, and ends the socket once those under way are answered. */
   close(reason?: BtkvError): void {
-    if (reason !== undefined && !this.#closing) this.#replies.refuse(new Slice(), reason);
-    this.#closing = true;
+    if (reason !== undefined && !this.#dispatcher.isClosing) this.#replies.refuse(new Slice(), reason);
+    this.#dispatcher.isClosing = true;
     this.#pump();
   }
 
@@ -83,18 +75,13 @@ export class Connection {
     this.#socket.destroy();
   }
 
-  readonly #wake = (): void => {
-    this.#waiting = false;
-    this.#pump();
-  };
-
   #pump(): void {
     const socket = this.#socket;
-    const isIdle = !this.#waiting && !this.#closing && this.#runAll();
+    const isIdle = !this.#dispatcher.isWaiting && !this.#dispatcher.isClosing && this.#runAll();
     if (isIdle) this.#awaitMore();
     else this.#intake.restartClock();
     this.#replies.flush();
-    if (this.#closing && !this.#waiting && !this.#replies.isHolding) this.#end();
+    if (this.#dispatcher.isClosing && !this.#dispatcher.owesReplies) this.#end();
     else if (!isIdle) socket.pause();
     else if (socket.isPaused()) socket.resume();
   }
@@ -104,7 +91,7 @@ export class Connection {
     if (this.#inputEnded) {
       if (this.#framer.isMidFrame)
         this.#replies.refuse(new Slice(), badRequest('the input ended inside a request'));
-      this.#closing = true;
+      this.#dispatcher.isClosing = true;
     } else if (refusal !== null) {
       this.#refuseFrame(this.#framer.refuse(refusal));
       this.#framer.release();
@@ -114,7 +101,7 @@ export class Connection {
   #end(): void {
     const socket = this.#socket;
     if (!socket.writable) return;
-    this.#session.subscriptions.removeAll();
+    this.#session.end();
     const destroy = (): void => void socket.destroy();
     const giveUp = setTimeout(destroy, this.#service.traffic.limits.requestTimeoutMs).unref();
     socket.once('close', () => clearTimeout(giveUp));
@@ -138,7 +125,7 @@ export class Connection {
         const { start, length } = request.frame;
         const hasRoom = replies.out.length < room;
         if (hasRoom && this.#run(request)) {
-          if (!this.#waiting && !this.#closing) continue;
+          if (!this.#dispatcher.isWaiting && !this.#dispatcher.isClosing) continue;
           this.#framer.rewind(start + length);
         } else {
           this.#framer.rewind(start);
@@ -173,98 +160,24 @@ export class Connection {
     const request = this.#requests[0];
     request.frame.set(head.view, head.start, head.length);
     request.parse();
-    request.operation.count++;
-    this.#refuse(request.id, request.operation, this.#intake.explain(error));
+    this.#refuse(request, this.#intake.explain(error));
     if (canDrop && request.id.length > 0) this.#framer.dropFrame();
-    else this.#closing = true;
-    return !this.#closing;
+    else this.#dispatcher.isClosing = true;
+    return !this.#dispatcher.isClosing;
   }
 
   /** False if the request has to run later. Whatever it waits for then calls `#pump`. */
   #run(request: Request): boolean {
     const { method, frame } = request;
-    const replies = this.#replies;
-    const { operation } = request;
-    if (method === null) {
-      operation.count++;
-      this.#refuse(request.id, operation, request.error);
-      // Bytes of another protocol would otherwise earn an error each.
-      if (typeOf(frame.view.getUint8(frame.start)) !== Type.Array) this.#closing = true;
-      return true;
-    }
-    if (method.touches === Touches.Range && replies.isHolding) return false;
-    const pipeline = this.#service.store.pipeline;
-    const start = replies.out.length;
-    const step = this.#call(method, request);
-    if (step === Step.Retry) {
-      replies.out.length = start;
-      this.#waiting = true;
-      pipeline.park(this.#wake);
-      return false;
-    }
-    operation.count++;
-    if (typeof step === 'object') {
-      replies.out.length = start;
-      this.#replyLater(Slice.of(request.id.copy()), operation, step);
-      return true;
-    }
-    const outcome = step === Step.Decided ? pipeline.outcome : null;
-    if (outcome !== null) replies.hold(start, outcome, operation);
-    if (this.#arrivedAt !== 0) this.#time(operation, outcome);
+    if (method !== null) return this.#dispatcher.run(request, method);
+    this.#refuse(request, request.error);
+    // Bytes of another protocol would otherwise earn an error each.
+    if (typeOf(frame.view.getUint8(frame.start)) !== Type.Array) this.#dispatcher.isClosing = true;
     return true;
   }
 
-  #time(operation: Operation, outcome: Outcome | null): void {
-    const arrivedAt = this.#arrivedAt;
-    const observe = (): void => operation.latency.observe(performance.now() - arrivedAt);
-    this.#arrivedAt = 0;
-    if (outcome === null) observe();
-    else outcome.onSettled(observe);
-  }
-
-  #refuse(id: Slice, operation: Operation, error: unknown): void {
-    const refusal = this.#service.refusal(error);
-    operation.failed(refusal.code);
-    this.#replies.refuse(id, refusal);
-  }
-
-  #call(method: Method, request: Request): Step | Promise<Uint8Array> {
-    const replies = this.#replies;
-    const start = replies.out.length;
-    try {
-      if (method.touches !== Touches.Nothing) {
-        this.#session.require(method.touches === Touches.Writes ? Right.Write : Right.Read);
-        this.#service.store.checkAvailable();
-      }
-      replies.begin(request.id);
-      const step = method.run(request, this.#session, replies.out);
-      if (method.touches < Touches.Writes) replies.checkRoom(replies.out.length - start);
-      return step;
-    } catch (error) {
-      replies.out.length = start;
-      this.#refuse(request.id, request.operation, error);
-      if (error === NO_ROOM) {
-        // The reply was built before it was refused. Pausing keeps a client from making that a busy loop.
-        this.#waiting = true;
-        setTimeout(this.#wake, NO_ROOM_PAUSE_MS);
-      }
-      return restsOnState(error) ? Step.Decided : Step.Done;
-    }
-  }
-
-  #replyLater(id: Slice, operation: Operation, result: Promise<Uint8Array>): void {
-    this.#waiting = true;
-    const replies = this.#replies;
-    result
-      .then((bytes) => {
-        replies.checkRoom(bytes.length);
-        replies.begin(id);
-        replies.out.bytes(bytes);
-      })
-      .catch((error) => this.#refuse(id, operation, error))
-      .then(() => {
-        if (this.#arrivedAt !== 0) this.#time(operation, null);
-        this.#wake();
-      });
+  #refuse({ id, operation }: Request, error: unknown): void {
+    operation.count++;
+    this.#dispatcher.refuse(id, operation, error);
   }
 }

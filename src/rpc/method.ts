@@ -24,6 +24,8 @@ export const enum Touches {
   Writes,
   /** A transaction, which needs the right to write only if it does. */
   Anything,
+  /** A write from another node's HTTP port. Later requests do not wait for it. */
+  Relay,
 }
 
 export const enum Step {
@@ -33,6 +35,12 @@ export const enum Step {
   Decided,
   /** Nothing happened. Run the request again when the store has moved on. */
   Retry,
+  /** Nothing happened. Run it again once etcd has confirmed that this node is current. */
+  Unconfirmed,
+  /** Nothing happened. Run it again when an earlier request has its reply. */
+  Blocked,
+  /** It has gone to the leader, and its reply is seen to. */
+  Detached,
 }
 
 export interface Method {

@@ -7,7 +7,7 @@ import { LIMITS, PROTOCOL_VERSION } from '../../protocol/limits.js';
 import { Marker } from '../../protocol/msgpack-format.js';
 import { writeBoolean, writePlain, writeString } from '../../protocol/msgpack-writer.js';
 import {
-  BOUNDS,
+  COUNT_OPTIONS,
   DELETE_OPTIONS,
   DELETE_RANGE_OPTIONS,
   GET_MANY,
@@ -15,8 +15,8 @@ import {
   NEAREST_OPTIONS,
   PUT_OPTIONS,
   RANGE_OPTIONS,
+  READ_OPTIONS,
   SOCKET_WATCH_OPTIONS,
-  TXN,
 } from '../../protocol/requests.js';
 import { readInt64, readShape } from '../../protocol/schema.js';
 import { Slice } from '../../protocol/slice.js';
@@ -26,8 +26,8 @@ import { FORMATS } from '../store/formats.js';
 import type { Page } from '../store/page.js';
 import { toCountQuery, toRangeQuery } from '../store/range-query.js';
 import type { Results } from '../store/sequencer.js';
-import { toTransaction } from '../store/transaction.js';
 import { FirstParam, type Method, Step, Touches } from './method.js';
+import { backupPart, relay } from './peer-methods.js';
 import type { Request } from './request.js';
 import type { Session } from './session.js';
 
@@ -60,7 +60,10 @@ function decided(result: number | bigint | boolean | undefined, out: ByteWriter)
   return Step.Decided;
 }
 
-function get({ reader, key }: Request, { store, replies, format }: Session, out: ByteWriter): Step {
+function get(request: Request, session: Session, out: ByteWriter): Step {
+  const { reader, key } = request;
+  const { store, replies, format } = session;
+  if (!session.mayRead(request.options(READ_OPTIONS).stale)) return Step.Unconfirmed;
   // A write of this connection may still be in flight. Answering from it keeps the pipeline moving.
   if (replies.isHolding && store.writes.isPending(key)) {
     // The answer would share the fate of that write.
@@ -106,12 +109,12 @@ function resultsFor({ format, replies }: Session, out: ByteWriter): Results {
 
 function getMany(request: Request, session: Session, out: ByteWriter): Step {
   const keys = readShape(request.nextParam(), 'keys', GET_MANY.keys);
+  if (!session.mayRead(request.options(READ_OPTIONS).stale)) return Step.Unconfirmed;
   return session.store.reads.getMany(keys, resultsFor(session, out)) ? Step.Done : Step.Retry;
 }
 
 function txn(request: Request, session: Session, out: ByteWriter): Step {
-  const transaction = toTransaction(request.options(TXN));
-  if (transaction.writes) session.require(Right.Write);
+  const transaction = session.readTransaction(request);
   out.byte(Marker.FixMap + 2);
   writeString(out, 'results');
   const revision = session.store.writes.txn(request.reader, transaction, resultsFor(session, out));
@@ -119,18 +122,22 @@ function txn(request: Request, session: Session, out: ByteWriter): Step {
   return decided(revision, out);
 }
 
-function count(request: Request, { store }: Session, out: ByteWriter): Step | Promise<Uint8Array> {
+function count(request: Request, session: Session, out: ByteWriter): Step | Promise<Uint8Array> {
+  const options = request.options(COUNT_OPTIONS);
+  if (!session.mayRead(options.stale)) return Step.Unconfirmed;
   const write = ({ total, revision }: Page, into: ByteWriter): ByteWriter => {
     writePlain(into, { ...total, revision });
     return into;
   };
-  const page = store.reads.page(toCountQuery(request.options(BOUNDS)), 'nothing', out);
+  const page = session.store.reads.page(toCountQuery(options), 'nothing', out);
   if (page instanceof Promise) return page.then((later) => write(later, new ByteWriter()).written());
   if (page !== undefined) write(page, out);
   return page === undefined ? Step.Retry : Step.Done;
 }
 
-function watch(request: Request, { subscriptions, format }: Session, out: ByteWriter): Step {
+function watch(request: Request, session: Session, out: ByteWriter): Step {
+  const { subscriptions, format } = session;
+  if (!session.mayRead(false)) return Step.Unconfirmed;
   const options = request.options(SOCKET_WATCH_OPTIONS);
   writePlain(out, subscriptions.add(options, options.progress ?? false, FORMATS[format]));
   return Step.Done;
@@ -142,30 +149,35 @@ function unwatch(request: Request, { subscriptions }: Session, out: ByteWriter):
 }
 
 function nearest(reverse: boolean): Method['run'] {
-  return (request, { store, format }, out) => {
+  return (request, session, out) => {
+    const { store, format } = session;
     const key = request.hasKey ? request.key : null;
     const options = request.options(NEAREST_OPTIONS);
+    if (!session.mayRead(options.stale)) return Step.Unconfirmed;
     return entryOrNil(store.reads.nearest(request.reader, key, reverse, options, FORMATS[format], out), out);
   };
 }
 
-function range(request: Request, { store, format }: Session, out: ByteWriter): Step | Promise<Uint8Array> {
-  const page = store.reads.page(toRangeQuery(request.options(RANGE_OPTIONS)), format, out);
+function range(request: Request, session: Session, out: ByteWriter): Step | Promise<Uint8Array> {
+  const options = request.options(RANGE_OPTIONS);
+  if (!session.mayRead(options.stale)) return Step.Unconfirmed;
+  const page = session.store.reads.page(toRangeQuery(options), session.format, out);
   if (page instanceof Promise) return page.then(({ bytes }) => bytes);
   return page === undefined ? Step.Retry : Step.Done;
 }
 
 function hello(request: Request, session: Session, out: ByteWriter): Step {
-  const { keys, token } = request.options(HELLO_OPTIONS);
+  const { keys, token, forward } = request.options(HELLO_OPTIONS);
   if (keys !== undefined && keys !== 'auto' && keys !== 'bytes')
     throw badRequest('keys must be "auto" or "bytes"');
   session.authenticate(token);
+  if (forward !== undefined && session.gate !== null) session.gate.forwards = forward;
   if (keys !== undefined) session.format = keys === 'bytes' ? 'msgpackBinKeys' : 'msgpack';
   writePlain(out, {
     server: 'btkv',
     version: session.service.info.version,
     protocol: PROTOCOL_VERSION,
-    storeId: session.store.isAvailable ? session.store.partitions.storeId : undefined,
+    storeId: session.service.storeId,
     limits: LIMITS,
   });
   return Step.Done;
@@ -184,7 +196,7 @@ function stats(_request: Request, session: Session, out: ByteWriter): Step {
 
 /** Names are matched in this order, so the busiest come first. */
 export const METHODS: readonly Method[] = [
-  method('get', ['key'], FirstParam.Key, Touches.OneKey, get),
+  method('get', ['key', 'options?'], FirstParam.Key, Touches.OneKey, get),
   method('put', ['key', 'value', 'options?'], FirstParam.BlindKey, Touches.Writes, put),
   method('next', ['key?', 'options?'], FirstParam.KeyBefore, Touches.Range, nearest(false)),
   method('prev', ['key?', 'options?'], FirstParam.KeyAfter, Touches.Range, nearest(true)),
@@ -192,7 +204,7 @@ export const METHODS: readonly Method[] = [
   method('range', ['options?'], FirstParam.Other, Touches.Range, range),
   method('incr', ['key', 'by?'], FirstParam.Key, Touches.Writes, incr),
   method('txn', ['transaction'], FirstParam.Other, Touches.Anything, txn),
-  method('getMany', ['keys'], FirstParam.Other, Touches.Range, getMany),
+  method('getMany', ['keys', 'options?'], FirstParam.Other, Touches.Range, getMany),
   method('count', ['bounds?'], FirstParam.Other, Touches.Range, count),
   method('deleteRange', ['bounds'], FirstParam.Other, Touches.Writes, deleteRange),
   method('watch', ['options?'], FirstParam.Other, Touches.Range, watch),
@@ -200,4 +212,6 @@ export const METHODS: readonly Method[] = [
   method('hello', ['options?'], FirstParam.Other, Touches.Nothing, hello),
   method('ping', [], FirstParam.Other, Touches.Nothing, ping),
   method('stats', [], FirstParam.Other, Touches.Nothing, stats),
+  method('relay', ['request'], FirstParam.Other, Touches.Relay, relay),
+  method('backupPart', [], FirstParam.Other, Touches.Range, backupPart),
 ];

@@ -30,7 +30,7 @@ export class Request {
   readonly params = new MsgpackReader();
   readonly #operations: readonly Operation[];
   readonly #malformed: Operation;
-  #paramsLeft = 0;
+  paramsLeft = 0;
   readonly #name = new Slice();
 
   /** `reader` is the request's lane of the lookahead. */
@@ -55,17 +55,24 @@ export class Request {
 
   /** The reader, at a parameter that must be there. */
   nextParam(): MsgpackReader {
-    this.#paramsLeft--;
+    this.paramsLeft--;
     return this.params;
   }
 
   /** Whether an optional parameter follows and is not nil. Then `params` stands at it. */
   hasParam(): boolean {
-    return this.#paramsLeft-- > 0 && !this.params.takeNull();
+    return this.paramsLeft-- > 0 && !this.params.takeNull();
   }
 
   options<F extends Fields>(fields: F): Parsed<F> {
     return this.hasParam() ? readFields(this.params, 'the options', fields) : NO_OPTIONS;
+  }
+
+  /** The frame without its envelope, as it goes to the leader. */
+  methodAndParams(): Slice {
+    const { frame, id } = this;
+    const start = id.start + id.length;
+    return new Slice().set(frame.view, start, frame.start + frame.length - start);
   }
 
   #parse(): Method {
@@ -79,7 +86,7 @@ export class Request {
     if (length !== 4) throw badRequest(SHAPE);
     const method = this.#findMethod(params.bytesInto(this.#name, 'the method'));
     if (params.next() !== Type.Array) throw badRequest('params must be an array');
-    this.#paramsLeft = params.size;
+    this.paramsLeft = params.size;
     if (params.size < method.required || params.size > method.params.length) {
       throw badRequest(
         `${method.name} takes [${method.params.join(', ')}], but got ${params.size} parameters`,

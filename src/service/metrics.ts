@@ -54,7 +54,7 @@ class Exposition {
   }
 }
 
-export function renderMetrics({ store, traffic, operations }: Service): Promise<string> {
+export function renderMetrics({ store, traffic, operations, group }: Service): Promise<string> {
   const out = new Exposition();
   const stats = store.stats();
   const used = operations.all.filter(({ count }) => count > 0);
@@ -112,5 +112,16 @@ export function renderMetrics({ store, traffic, operations }: Service): Promise<
   out.gauge('btkv_buffered_bytes', 'Unfinished requests and unread replies.', traffic.heldBytes);
   out.counter('process_cpu_seconds_total', 'CPU time of all threads.', (user + system) / 1e6);
   out.gauge('process_resident_memory_bytes', 'Resident memory.', process.memoryUsage.rss());
+  if (group !== null) {
+    const { role, leader, lag } = group.stats();
+    const roles = ['leader', 'follower', 'joining'].map(
+      (name) => [{ role: name }, Number(name === role)] as const,
+    );
+    out.gauge('btkv_group_role', '1 for the role that this node has.', roles);
+    out.gauge('btkv_group_leader', '1 while this node knows a leader.', [
+      [{ leader: leader ?? '' }, Number(leader !== null)],
+    ]);
+    out.gauge('btkv_group_lag_revisions', 'Revisions in etcd that this node has not applied.', lag);
+  }
   return out.registry.metrics();
 }

@@ -1,7 +1,9 @@
 import type { Logger } from 'pino';
 import { type BtkvError, toRefusal } from '../../protocol/errors.js';
+import type { Relayed } from '../../protocol/requests.js';
 import type { Store } from '../store/store.js';
 import type { Access } from './access.js';
+import type { Group } from './group.js';
 import { Operations } from './operations.js';
 import type { Traffic } from './traffic.js';
 
@@ -27,7 +29,17 @@ export class Service {
     readonly traffic: Traffic,
     readonly logger: Logger,
     readonly info: ServiceInfo,
+    readonly group: Group | null,
+    /** Runs an HTTP write that came over the socket. */
+    readonly answerRelayed: (request: Relayed) => Promise<object>,
   ) {}
+
+  /** Undefined while the store is loading, or is not yet its group's. */
+  get storeId(): string | undefined {
+    return this.store.isAvailable && this.group?.stats().role !== 'joining'
+      ? this.store.partitions.storeId
+      : undefined;
+  }
 
   stats(): object {
     return {
@@ -36,6 +48,7 @@ export class Service {
       connections: this.traffic.connections,
       bufferedBytes: this.traffic.heldBytes,
       ...this.operations.totals(),
+      cluster: this.group?.stats(),
       ...this.store.stats(),
     };
   }

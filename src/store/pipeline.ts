@@ -96,8 +96,9 @@ export class Pipeline {
     while (this.outcome !== null) await this.settled().catch(() => {});
   }
 
-  /** Takes effects that are already in the log. Resolves when it is ready for more. */
+  /** Takes effects that are already in the log, with no write in flight. Resolves when it is ready for more. */
   async load(effects: Uint8Array, revision: number): Promise<void> {
+    this.isLoading = true;
     while (this.isFull) await new Promise<void>((resolve) => this.park(resolve));
     this.open.addAll(effects);
     this.commit(revision);
@@ -216,7 +217,12 @@ export class Pipeline {
     this.decided = this.inFlight.at(-1)?.revision ?? this.published;
     const outcomes = this.#recycle(dropped);
     this.open = this.#openNext();
-    for (const outcome of outcomes) outcome.settle(error);
+    // Only the first was ever offered to the log.
+    const untried =
+      error.code === 'outcome_unknown'
+        ? new BtkvError('unavailable', 'the log failed on an earlier write')
+        : error;
+    for (const [index, outcome] of outcomes.entries()) outcome.settle(index === 0 ? error : untried);
     this.#wake();
   }
 

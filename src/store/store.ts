@@ -5,7 +5,9 @@ import { BtkvError, badRequest } from '../../protocol/errors.js';
 import type { WatchOptions } from '../../protocol/requests.js';
 import { Slice } from '../../protocol/slice.js';
 import type { CommitLog } from '../log/commit-log.js';
-import { encodeSnapshot } from '../log/snapshot.js';
+import { deleteEverything } from '../log/effects.js';
+import { DataError } from '../log/format.js';
+import { type Effects, encodeSnapshot } from '../log/snapshot.js';
 import type { Batch } from './batch.js';
 import { Draft } from './draft.js';
 import { backupOf } from './dump.js';
@@ -13,6 +15,7 @@ import { History } from './history.js';
 import { Loader } from './loader.js';
 import { Lookahead } from './lookahead.js';
 import { MemoryBudget, type PartitionUsage, reservationFor } from './memory-budget.js';
+import { Milestones } from './milestones.js';
 import { Partitions } from './partitions.js';
 import { Pipeline } from './pipeline.js';
 import type { ReadCounters, Reader } from './reader.js';
@@ -75,6 +78,9 @@ export class Store {
   readonly #snapshotter: Snapshotter | null;
   /** Why requests are refused, or null while they are served. */
   #refusal: BtkvError | null = new BtkvError('unavailable', 'the server is starting');
+  readonly #milestones = new Milestones();
+  #isRecovering = true;
+  #isLeading = false;
   #starting: Promise<void> | null = null;
 
   constructor(options: StoreOptions) {
@@ -106,10 +112,49 @@ export class Store {
     this.#snapshotter = log.snapshots && new Snapshotter(this, log.snapshots, options.logger);
   }
 
-  /** Starts the workers and loads the log. A `close` meanwhile makes it reject with `unavailable`. */
-  start(): Promise<void> {
-    this.#starting = this.#start();
+  /** Starts the workers, loads the log and, if it `leads`, takes writes. A `close` meanwhile makes it reject with `unavailable`. */
+  start(leads = true): Promise<void> {
+    this.#starting = this.#pool.start((cause) => this.#fail(cause)).then(() => this.#recover(leads));
     return this.#starting;
+  }
+
+  /** From now on the store decides writes and removes expired entries. */
+  async startLeading(): Promise<void> {
+    await this.pipeline.finishLoading(this.pipeline.decided);
+    this.#isLeading = true;
+    if (this.isAvailable) this.#sweeper.start();
+  }
+
+  /** Once the pipeline has drained, the store may `follow`. */
+  stopLeading(): void {
+    this.#isLeading = false;
+    this.#sweeper.stop();
+  }
+
+  /** Takes commits that another node decided. Resolves when it is ready for more. */
+  follow({ bytes, revision }: Effects): Promise<void> {
+    if (this.#budget.isOverrun)
+      throw new DataError("the group's entries do not fit this node's --max-memory and --workers");
+    return this.pipeline.load(bytes, revision);
+  }
+
+  /** Resolves once `revision` is published. */
+  reach(revision: number, timeoutMs: number): Promise<void> {
+    return this.#milestones.reach(revision, this.pipeline.published, timeoutMs);
+  }
+
+  /** Drops every entry, and loads the log again after `replace` has changed it. The store must not be leading. */
+  async reload(replace: () => Promise<void>): Promise<void> {
+    const refusal = new BtkvError('unavailable', 'this node is filling itself from another');
+    this.#setRefusal(refusal);
+    this.watches.endAll(refusal);
+    await this.pipeline.drained();
+    await this.#snapshotter?.stop();
+    await replace();
+    this.#isRecovering = true;
+    await this.pipeline.load(deleteEverything(), 0);
+    await this.pipeline.drained();
+    await this.#recover(false);
   }
 
   get isAvailable(): boolean {
@@ -119,6 +164,11 @@ export class Store {
   /** Every request for data calls this first, and again after it was parked. */
   checkAvailable(): void {
     if (this.#refusal !== null) throw this.#refusal;
+  }
+
+  /** Every write calls this too. */
+  checkLeading(): void {
+    if (!this.#isLeading) throw new BtkvError('unavailable', 'this node is not the leader');
   }
 
   /** Runs one of `reads`, for a caller that can wait. */
@@ -133,6 +183,7 @@ export class Store {
   write<T>(attempt: () => T | undefined): Promise<T> {
     return this.pipeline.decide(() => {
       this.checkAvailable();
+      this.checkLeading();
       return attempt();
     });
   }
@@ -187,15 +238,15 @@ export class Store {
     await this.#options.log.close();
   }
 
-  async #start(): Promise<void> {
+  #setRefusal(refusal: BtkvError | null): void {
+    if (this.#refusal === STOPPING) throw STOPPING;
+    this.#refusal = refusal;
+  }
+
+  async #recover(leads: boolean): Promise<void> {
     const { log, logger } = this.#options;
-    const setRefusal = (refusal: BtkvError | null): void => {
-      if (this.#refusal === STOPPING) throw STOPPING;
-      this.#refusal = refusal;
-    };
     const onProgress = (percent: number): void =>
-      setRefusal(new BtkvError('unavailable', `the server is recovering its data: ${percent}% done`));
-    await this.#pool.start((cause) => this.#fail(cause));
+      this.#setRefusal(new BtkvError('unavailable', `the server is recovering its data: ${percent}% done`));
     await log.recover(
       new Loader({
         pipeline: this.pipeline,
@@ -206,15 +257,18 @@ export class Store {
       }),
     );
     this.partitions.storeId = log.storeId;
-    setRefusal(null);
-    this.#sweeper.start();
+    this.#isRecovering = false;
+    this.#isLeading = leads;
+    this.#setRefusal(null);
+    if (leads) this.#sweeper.start();
     this.#snapshotter?.consider(this.#budget.usedBytes);
   }
 
   #published(batches: readonly Batch[]): void {
     this.#budget.measure();
     this.#sweeper.review();
-    if (this.pipeline.isLoading) return;
+    if (this.#isRecovering) return;
+    this.#milestones.pass(this.pipeline.published);
     for (const batch of batches) {
       this.history.add(batch.effects(), batch.revision);
       this.watches.publish(new Slice().set(batch.view, 0, batch.length));

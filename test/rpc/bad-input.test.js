@@ -9,8 +9,8 @@ test('a bad request gets an error, and the connection goes on', async (t) => {
   const { rpc } = await startServer(t);
   const cases = [
     [pack([0, 7, 'fetch', []]), 7, 'unknown_method', /"fetch"/],
-    [pack([0, 7, 'get', []]), 7, 'bad_request', /get takes \[key\]/],
-    [pack([0, 7, 'get', ['a', 'b']]), 7, 'bad_request', /got 2/],
+    [pack([0, 7, 'get', []]), 7, 'bad_request', /get takes \[key, options\?\]/],
+    [pack([0, 7, 'get', ['a', {}, 'b']]), 7, 'bad_request', /got 3/],
     [pack([0, 7, 'get', [1]]), 7, 'bad_request', /key must be a str or a bin/],
     [pack([0, 7, 'get', [null]]), 7, 'bad_request', /key must be/],
     [pack([0, 7, 'get', 'a']), 7, 'bad_request', /params must be an array/],

@@ -25,7 +25,7 @@ export async function startServer(t, { onFailure = rethrow, ...flags } = {}) {
     maxMemory: 2 ** 30,
   };
   const server = await Server.listen(toConfig({ ...defaults, ...flags }), logger, onFailure);
-  await server.store.start().catch(async (error) => {
+  await server.start().catch(async (error) => {
     await server.stop();
     throw error;
   });

@@ -1,0 +1,44 @@
+/** Puts a node of a group together. It is loaded only with `--etcd`, so a single node pays nothing for it. */
+
+import type { Logger } from 'pino';
+import type { DataFolder } from '../log/data-folder.js';
+import { EtcdClient, type EtcdOptions } from '../log/etcd/client.js';
+import { Keys } from '../log/etcd/layout.js';
+import { ReplicatedLog } from '../log/etcd/replicated-log.js';
+import { SharedLog } from '../log/etcd/shared-log.js';
+import type { FileLog } from '../log/file-log.js';
+import type { Membership } from '../log/membership.js';
+import type { Store } from '../store/store.js';
+import { Member } from './member.js';
+import type { PeerOptions } from './peer-link.js';
+
+export interface GroupConfig {
+  readonly name: string;
+  /** This node's socket, as the others reach it. */
+  readonly address: string;
+  readonly etcd: EtcdOptions;
+  readonly etcdHistory: number;
+  readonly peers: PeerOptions;
+}
+
+export interface Joining {
+  readonly log: ReplicatedLog;
+  member(store: Store): Member;
+}
+
+export async function join(
+  config: GroupConfig,
+  folder: DataFolder,
+  local: FileLog,
+  membership: Membership | null,
+  logger: Logger,
+): Promise<Joining> {
+  if (membership?.isFilling) await folder.clear();
+  const etcd = new EtcdClient(config.etcd);
+  const keys = new Keys(config.name);
+  const log = new ReplicatedLog(new SharedLog(etcd, keys), local);
+  return {
+    log,
+    member: (store) => new Member({ ...config, etcd, keys, log, store, folder, membership, logger }),
+  };
+}

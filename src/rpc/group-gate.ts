@@ -1,0 +1,55 @@
+/** What a connection must wait for on a node of a group: etcd's word before a read, the leader's after a write. */
+
+import type { BtkvError } from '../../protocol/errors.js';
+import type { Group, Peer } from '../service/group.js';
+
+export class GroupGate {
+  /** Whether writes may be passed on. A peer's may not, or two nodes could pass one back and forth. */
+  forwards = true;
+  /** Where the writes that are not yet answered went, and how many they are. */
+  #peer: Peer | null = null;
+  #forwarded = 0;
+  /** Whether the store has been confirmed since the requests at hand arrived, or why it could not be. */
+  #confirmation: true | BtkvError | null = null;
+
+  constructor(readonly group: Group) {}
+
+  get isForwarding(): boolean {
+    return this.#forwarded > 0;
+  }
+
+  /** Further requests have arrived, or a forwarded write has been answered. */
+  expire(): void {
+    this.#confirmation = null;
+  }
+
+  /** False when `confirm` must come first. Throws what the last `confirm` failed with. */
+  isFresh(stale: boolean): boolean {
+    this.group.check(stale);
+    if (stale || this.#confirmation === true) return true;
+    if (this.#confirmation === null) return false;
+    throw this.#confirmation;
+  }
+
+  async confirm(): Promise<void> {
+    this.#confirmation = await this.group.confirm().then(
+      () => true as const,
+      (error) => error,
+    );
+  }
+
+  /** The peer for the next write, or null while earlier ones are on their way to another. */
+  beginForward(keysAsBin: boolean): Peer | null {
+    this.group.check(false);
+    const peer = this.group.leader(keysAsBin);
+    if (this.isForwarding && peer !== this.#peer) return null;
+    this.#peer = peer;
+    this.#forwarded++;
+    return peer;
+  }
+
+  endForward(): void {
+    this.#forwarded--;
+    this.expire();
+  }
+}

@@ -1,0 +1,35 @@
+/** The methods that the nodes of a group call on each other. */
+
+import { ByteWriter } from '../../protocol/byte-writer.js';
+import { Marker } from '../../protocol/msgpack-format.js';
+import { writeBin, writePlain } from '../../protocol/msgpack-writer.js';
+import { RELAYED } from '../../protocol/requests.js';
+import { Slice } from '../../protocol/slice.js';
+import { Right } from '../service/access.js';
+import type { Request } from './request.js';
+import type { Session } from './session.js';
+
+/** The next bytes of this connection's backup, or nil after the last. */
+export async function backupPart(_request: Request, session: Session): Promise<Uint8Array> {
+  session.service.group?.check(true);
+  session.backup ??= session.store.backup();
+  const { done, value } = await session.backup.next();
+  const out = new ByteWriter();
+  if (done) {
+    session.backup = null;
+    out.byte(Marker.Nil);
+  } else {
+    writeBin(out, Slice.of(value));
+  }
+  return out.written();
+}
+
+/** Runs an HTTP write that another node received. */
+export function relay(request: Request, session: Session): Promise<Uint8Array> {
+  session.require(Right.Write);
+  return session.service.answerRelayed(request.options(RELAYED)).then((answer) => {
+    const out = new ByteWriter();
+    writePlain(out, answer);
+    return out.written();
+  });
+}

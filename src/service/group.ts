@@ -1,0 +1,34 @@
+import type { Slice } from '../../protocol/slice.js';
+
+export interface GroupStats {
+  readonly group: string;
+  readonly role: 'leader' | 'follower' | 'joining';
+  /** Its socket address. */
+  readonly leader: string | null;
+  /** Revisions that etcd was last seen to have, and this node has not applied. */
+  readonly lag: number;
+}
+
+/** A socket to another node. Requests leave in the order of the calls. */
+export interface Peer {
+  /**
+   * Sends a request, given as the MessagePack of its method and its params, and resolves with that of its
+   * result. It rejects with the peer's refusal, or `unavailable` if it was not sent, or `outcome_unknown`.
+   */
+  call(methodAndParams: Slice): Promise<Slice>;
+}
+
+/** What the fronts need of a replicated group. A single node has none. */
+export interface Group {
+  /** Whether this node decides writes itself. */
+  readonly isLeader: boolean;
+  /** Throws `unavailable` unless this node holds the group's data and, unless `stale` will do, hears from etcd. */
+  check(stale: boolean): void;
+  /** Throws `unavailable` unless this node is caught up and knows a leader. */
+  checkReady(): void;
+  /** Resolves once this node shows every write that was acknowledged, by any node, before the call. */
+  confirm(): Promise<void>;
+  /** The way to the leader. Throws `unavailable` if there is none. */
+  leader(keysAsBin: boolean): Peer;
+  stats(): GroupStats;
+}

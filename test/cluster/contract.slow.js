@@ -1,0 +1,38 @@
+import { after, before, describe } from 'node:test';
+import { contract } from '../contract/contract.js';
+import { Etcd, freePorts } from '../support/etcd.js';
+import { temporaryFolder } from '../support/folders.js';
+import { startServer } from '../support/server.js';
+
+let etcd;
+let groups = 0;
+before(async () => {
+  etcd = await Etcd.start();
+});
+after(() => etcd.stop());
+
+async function startNode(t, group) {
+  const [rpcPort] = await freePorts(1);
+  const flags = { etcd: etcd.urls, group, advertise: `127.0.0.1:${rpcPort}`, rpcPort };
+  return startServer(t, {
+    ...flags,
+    durability: 'fsync',
+    dataDir: temporaryFolder(),
+    workers: 2,
+    nodeCapacity: 6,
+  });
+}
+
+for (const [protocol, otherProtocol] of [
+  ['rpc', 'http'],
+  ['http', 'rpc'],
+]) {
+  describe(`the contract over ${protocol} on a follower`, () => {
+    contract(async (t) => {
+      const group = `contract-${groups++}`;
+      const leader = await startNode(t, group);
+      const follower = await startNode(t, group);
+      return { db: follower[protocol], other: leader[otherProtocol] };
+    });
+  });
+}
