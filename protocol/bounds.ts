@@ -1,3 +1,5 @@
+import { Buffer } from 'node:buffer';
+
 /** Bounds as callers state them. They intersect, so each one only narrows the range. */
 export interface Bounds<Key = Uint8Array> {
   readonly gt?: Key;
@@ -23,7 +25,10 @@ export function isEmpty({ lower, upper }: Interval): boolean {
 
 /** The smallest byte string above `key`. */
 export function justAfter(key: Uint8Array): Uint8Array {
-  return Buffer.concat([key], key.length + 1);
+  const after = Buffer.allocUnsafe(key.length + 1);
+  after.set(key);
+  after[key.length] = 0;
+  return after;
 }
 
 /** The smallest byte string above all that start with `prefix`. An all-ff prefix has none. */

@@ -1,4 +1,7 @@
+import { Buffer } from 'node:buffer';
 import { copyBytes, type Slice, viewOf } from './slice.js';
+
+const KEPT_BYTES = 2 ** 14;
 
 /** A growing buffer that replies are encoded into. Setting `length` back drops what was written since. */
 export class ByteWriter {
@@ -53,6 +56,16 @@ export class ByteWriter {
   /** What has been written. It is valid until the next write. */
   written(): Buffer {
     return this.buffer.subarray(0, this.length);
+  }
+
+  /** What has been written, for the caller to keep. A buffer that has grown large goes with it. */
+  take(): Buffer {
+    if (this.buffer.length <= KEPT_BYTES) return Buffer.from(this.written());
+    const taken = this.written();
+    this.buffer = Buffer.allocUnsafe(0);
+    this.view = viewOf(this.buffer);
+    this.length = 0;
+    return taken;
   }
 
   #grow(needed: number): void {

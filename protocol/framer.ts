@@ -3,6 +3,8 @@
  * It remembers how far it got in an unfinished frame, so each byte is scanned once and copied about twice.
  */
 
+import { Buffer } from 'node:buffer';
+import { BufferPool } from './buffer-pool.js';
 import { type BtkvError, badRequest, tooLarge } from './errors.js';
 import { headerBytes, sizeAt, Type, typeOf } from './msgpack-format.js';
 import { Slice, viewOf } from './slice.js';
@@ -25,6 +27,8 @@ export interface FrameFault {
 
 const NOTHING: Uint8Array = new Uint8Array(0);
 const NO_VIEW = viewOf(NOTHING);
+/** For what is left of lent chunks. */
+const pool = new BufferPool();
 
 export class Framer {
   limits: FrameLimits;
@@ -34,6 +38,9 @@ export class Framer {
   #view = NO_VIEW;
   /** Whether `#bytes` is our own buffer, and not a chunk. */
   #owned = false;
+  /** Whether it is a chunk that will be written over. */
+  #isLent = false;
+  #isPooled = false;
   #end = 0;
   /** Where the next frame starts. It is negative when some of a dropped frame is already gone. */
   #start = 0;
@@ -59,18 +66,18 @@ export class Framer {
   /** Adds a chunk, which must not change afterwards. Frames handed out earlier become invalid. */
   push(chunk: Uint8Array): void {
     const keepFrom = this.#keepFrom();
-    const kept = this.#end - keepFrom;
-    if (kept === 0) {
-      this.#replace(chunk, false, keepFrom);
-    } else {
-      if (!this.#owned || this.#end + chunk.length > this.#bytes.length) {
-        const joined = Buffer.allocUnsafe(kept * 2 + chunk.length);
-        joined.set(this.#bytes.subarray(keepFrom, this.#end));
-        this.#replace(joined, true, keepFrom);
-      }
-      this.#bytes.set(chunk, this.#end);
-    }
+    if (keepFrom === this.#end) this.#replace(chunk, viewOf(chunk), false, keepFrom);
+    else this.#append(chunk, keepFrom);
     this.#end += chunk.length;
+  }
+
+  /** Like `push`, for the start of a buffer that may change after the next `release`. */
+  lend(buffer: Uint8Array, view: DataView, length: number): void {
+    const keepFrom = this.#keepFrom();
+    if (keepFrom === this.#end) this.#replace(buffer, view, false, keepFrom);
+    else this.#append(buffer.subarray(0, length), keepFrom);
+    this.#isLent = this.#bytes === buffer;
+    this.#end += length;
   }
 
   /** Points `frame` at the next whole frame. False if there is none yet, or there is a `fault`. */
@@ -111,18 +118,43 @@ export class Framer {
   /** Lets go of the frames that have been handed out, which become invalid. */
   release(): void {
     const keepFrom = this.#keepFrom();
-    if (keepFrom === this.#end) this.#replace(NOTHING, false, keepFrom);
-    else if (this.#owned && keepFrom > 0)
-      this.#replace(Buffer.from(this.#bytes.subarray(keepFrom, this.#end)), false, keepFrom);
+    if (keepFrom === this.#end) {
+      this.#replace(NOTHING, NO_VIEW, false, keepFrom);
+    } else if (this.#isLent || (this.#owned && keepFrom > this.#end - keepFrom)) {
+      const rest = this.#bytes.subarray(keepFrom, this.#end);
+      const pooled = this.#isLent || this.#isPooled ? pool.take(rest.length) : undefined;
+      const kept = pooled ?? Buffer.allocUnsafe(rest.length);
+      kept.set(rest);
+      this.#replace(kept, viewOf(kept), true, keepFrom);
+      this.#isPooled = pooled !== undefined;
+    }
+  }
+
+  /** Drops whatever it holds, when no more will come. */
+  clear(): void {
+    this.rewind(this.#end);
+    this.release();
+  }
+
+  #append(chunk: Uint8Array, keepFrom: number): void {
+    if (!this.#owned || this.#end + chunk.length > this.#bytes.length) {
+      const joined = Buffer.allocUnsafe((this.#end - keepFrom) * 2 + chunk.length);
+      joined.set(this.#bytes.subarray(keepFrom, this.#end));
+      this.#replace(joined, viewOf(joined), true, keepFrom);
+    }
+    this.#bytes.set(chunk, this.#end);
   }
 
   #keepFrom(): number {
     return this.#dropping ? Math.min(this.#at, this.#end) : this.#start;
   }
 
-  #replace(bytes: Uint8Array, owned: boolean, shift: number): void {
+  #replace(bytes: Uint8Array, view: DataView, owned: boolean, shift: number): void {
+    if (this.#isPooled) pool.give(this.#bytes);
+    this.#isPooled = false;
     this.#bytes = bytes;
-    this.#view = bytes === NOTHING ? NO_VIEW : viewOf(bytes);
+    this.#view = view;
+    this.#isLent = false;
     this.#owned = owned;
     this.#start -= shift;
     this.#at -= shift;

@@ -1,4 +1,4 @@
-import { isUtf8 } from 'node:buffer';
+import { Buffer, isUtf8 } from 'node:buffer';
 import type { Bounds } from './bounds.js';
 import type { ByteWriter } from './byte-writer.js';
 import { msgpackToJson } from './convert.js';

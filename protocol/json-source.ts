@@ -1,3 +1,4 @@
+import { Buffer } from 'node:buffer';
 import { Kind } from './entry.js';
 import { badRequest } from './errors.js';
 import { Char, JsonReader, startsNumber } from './json-reader.js';

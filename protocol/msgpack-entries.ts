@@ -7,22 +7,35 @@ import { Marker } from './msgpack-format.js';
 import {
   beginContainer,
   endContainer,
+  MAX_HEADER_BYTES,
+  MAX_NUMBER_BYTES,
+  putBytes,
+  putUint,
   writeArrayHeader,
+  writeAscii,
   writeBin,
   writeBoolean,
   writeInteger,
   writeStr,
-  writeString,
   writeUint,
 } from './msgpack-writer.js';
 import { Slice } from './slice.js';
 import { isText } from './utf8.js';
 
+/** The most that an entry takes besides its key and value. */
+const FRAMING_BYTES = 1 + 2 * MAX_HEADER_BYTES + 2 * MAX_NUMBER_BYTES;
+
+function writeStructured(out: ByteWriter, { kind, value }: Entry, values: Values): void {
+  if (values === Values.None) out.byte(Marker.Nil);
+  else if (kind === Kind.Json) jsonToMsgpack(out, value);
+  else out.slice(value);
+}
+
 function beginEvent(out: ByteWriter, type: string, field: string): void {
   out.byte(Marker.FixMap + 2);
-  writeString(out, 'type');
-  writeString(out, type);
-  writeString(out, field);
+  writeAscii(out, 'type');
+  writeAscii(out, type);
+  writeAscii(out, field);
 }
 
 /** Entries as the socket protocol sends them. */
@@ -34,22 +47,32 @@ export class MsgpackEntries implements PageFormat, ResultFormat {
   }
 
   entry(out: ByteWriter, entry: Entry, values: Values): void {
-    out.byte(Marker.FixArray + (values === Values.Raw ? 5 : 4));
-    this.#key(out, entry.key);
-    if (values === Values.None) out.byte(Marker.Nil);
-    else if (entry.kind === Kind.Bytes || values === Values.Raw) writeBin(out, entry.value);
-    else if (entry.kind === Kind.Text) writeStr(out, entry.value);
-    else if (entry.kind === Kind.Json) jsonToMsgpack(out, entry.value);
-    else out.slice(entry.value);
-    writeUint(out, entry.version);
-    if (entry.expiresAt === NEVER) out.byte(Marker.Nil);
-    else writeUint(out, entry.expiresAt);
-    if (values === Values.Raw) writeString(out, KIND_NAMES[entry.kind]);
+    const { key, value, kind } = entry;
+    const isStr = values === Values.Converted && kind === Kind.Text;
+    const isPlain = isStr || values === Values.Raw || (values === Values.Converted && kind === Kind.Bytes);
+    // Room for all of the usual entry is claimed at once.
+    let at = out.claim(FRAMING_BYTES + key.length + (isPlain ? value.length : 0));
+    let view = out.view;
+    view.setUint8(at, Marker.FixArray + (values === Values.Raw ? 5 : 4));
+    at = putBytes(view, at + 1, !this.#keysAsBin && isText(key), key);
+    if (isPlain) {
+      at = putBytes(view, at, isStr, value);
+    } else {
+      out.length = at;
+      writeStructured(out, entry, values);
+      at = out.claim(FRAMING_BYTES);
+      view = out.view;
+    }
+    at = putUint(view, at, entry.version);
+    if (entry.expiresAt === NEVER) view.setUint8(at++, Marker.Nil);
+    else at = putUint(view, at, entry.expiresAt);
+    out.length = at;
+    if (values === Values.Raw) writeAscii(out, KIND_NAMES[kind]);
   }
 
   beginPage(out: ByteWriter): number {
     const start = out.claim(1);
-    writeString(out, 'entries');
+    writeAscii(out, 'entries');
     beginContainer(out);
     return start;
   }
@@ -65,19 +88,19 @@ export class MsgpackEntries implements PageFormat, ResultFormat {
   ): void {
     out.view.setUint8(start, Marker.FixMap + 3 + (prefixes ? 1 : 0) + (fingerprint ? 1 : 0));
     endContainer(out, start + 2 + 'entries'.length, Marker.Array32, entries);
-    writeString(out, 'cursor');
+    writeAscii(out, 'cursor');
     if (cursor === null) out.byte(Marker.Nil);
-    else writeString(out, cursor);
-    writeString(out, 'revision');
+    else writeAscii(out, cursor);
+    writeAscii(out, 'revision');
     writeUint(out, revision);
     if (prefixes) {
-      writeString(out, 'prefixes');
+      writeAscii(out, 'prefixes');
       writeArrayHeader(out, prefixes.length);
       for (const prefix of prefixes) this.#key(out, Slice.of(prefix));
     }
     if (fingerprint) {
-      writeString(out, 'fingerprint');
-      writeString(out, fingerprint);
+      writeAscii(out, 'fingerprint');
+      writeAscii(out, fingerprint);
     }
   }
 
@@ -109,7 +132,7 @@ export class MsgpackEntries implements PageFormat, ResultFormat {
     beginEvent(out, 'deleteRange', 'range');
     out.byte(Marker.FixMap + Object.keys(range).length);
     for (const [name, bound] of Object.entries(range)) {
-      writeString(out, name);
+      writeAscii(out, name);
       this.#key(out, Slice.of(bound));
     }
   }

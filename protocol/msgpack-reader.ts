@@ -1,9 +1,31 @@
+import { Buffer } from 'node:buffer';
 import { Kind } from './entry.js';
 import { badRequest, tooLarge } from './errors.js';
 import { LIMITS } from './limits.js';
 import { headerBytes, Marker, sizeAt, Type, typeOf } from './msgpack-format.js';
 import { narrowed, type Source, type Value } from './schema.js';
 import { Slice } from './slice.js';
+
+function endsEarly(): Error {
+  return badRequest('the MessagePack ends early');
+}
+
+const NAME_BYTES = 16;
+/** The last short ASCII string with each hash. Names come again and again, and decoding one is a native call. */
+const names: string[] = new Array(256).fill('');
+
+function textOf(bytes: Slice): string {
+  const { view, start, length } = bytes;
+  if (length === 0 || length > NAME_BYTES) return bytes.borrow().toString();
+  const hash = (length * 29 + view.getUint8(start) * 7 + view.getUint8(start + length - 1)) & 0xff;
+  const known = names[hash];
+  let same = 0;
+  while (same < length && known.charCodeAt(same) === view.getUint8(start + same)) same++;
+  if (same === length && known.length === length) return known;
+  const text = bytes.borrow().toString();
+  if (Buffer.byteLength(text) === text.length) names[hash] = text;
+  return text;
+}
 
 /** Reads MessagePack in place. The slices it fills borrow from its input. */
 export class MsgpackReader implements Source {
@@ -23,21 +45,24 @@ export class MsgpackReader implements Source {
   }
 
   peek(): Type {
-    if (this.at >= this.end) throw badRequest('the MessagePack ends early');
+    if (this.at >= this.end) throw endsEarly();
     return typeOf(this.view.getUint8(this.at));
   }
 
   /** Moves past a scalar, or into an array or map. */
   next(): Type {
-    const type = this.peek();
-    const at = this.at;
-    const marker = this.view.getUint8(at);
+    const { view, at, end } = this;
+    if (at >= end) throw endsEarly();
+    const marker = view.getUint8(at);
+    const type = typeOf(marker);
     if (type === Type.Invalid) throw badRequest('the byte 0xc1 is not MessagePack');
+    let after = at + headerBytes(marker);
+    const size = after > end ? 0 : sizeAt(view, at, marker);
+    if (type < Type.Array) after += size;
+    if (after > end) throw endsEarly();
     this.marker = marker;
-    this.at += headerBytes(marker);
-    if (this.at <= this.end) this.size = sizeAt(this.view, at, marker);
-    if (type < Type.Array) this.at += this.size;
-    if (this.at > this.end) throw badRequest('the MessagePack ends early');
+    this.size = size;
+    this.at = after;
     return type;
   }
 
@@ -80,7 +105,8 @@ export class MsgpackReader implements Source {
   /** Moves past one whole value, and points `into` at all its bytes. */
   whole(into: Slice): Slice {
     const start = this.at;
-    this.#skip(0);
+    if (this.peek() < Type.Array) this.next();
+    else this.#skip(0);
     return into.set(this.view, start, this.at - start);
   }
 
@@ -113,7 +139,7 @@ export class MsgpackReader implements Source {
 
   readString(name: string): string {
     if (this.next() !== Type.Str) throw badRequest(`${name} must be a str`);
-    return this.payload(new Slice()).borrow().toString();
+    return textOf(this.payload(new Slice()));
   }
 
   readBoolean(name: string): boolean {

@@ -1,35 +1,58 @@
+import { Buffer } from 'node:buffer';
 import { Packr } from 'msgpackr';
 import { ByteWriter } from './byte-writer.js';
 import { Marker } from './msgpack-format.js';
-import { Slice } from './slice.js';
+import { copyBytes, Slice } from './slice.js';
 
-/** Writes a marker and then `number` in one, two or four bytes. `marker8` is the first of three markers. */
-function writeSized(out: ByteWriter, marker8: number, number: number): void {
-  const at = out.claim(number < 0x100 ? 2 : number < 0x10000 ? 3 : 5);
-  const view = out.view;
+/** The `put` functions write where there is room, and return their end. A header takes at most this much. */
+export const MAX_HEADER_BYTES = 5;
+export const MAX_NUMBER_BYTES = 9;
+
+/** Puts a marker and then `number` in one, two or four bytes. `marker8` is the first of three markers. */
+function putSized(view: DataView, at: number, marker8: number, number: number): number {
   if (number < 0x100) {
     view.setUint16(at, (marker8 << 8) | number);
-  } else if (number < 0x10000) {
+    return at + 2;
+  }
+  if (number < 0x10000) {
     view.setUint8(at, marker8 + 1);
     view.setUint16(at + 1, number);
-  } else {
-    view.setUint8(at, marker8 + 2);
-    view.setUint32(at + 1, number);
+    return at + 3;
   }
+  view.setUint8(at, marker8 + 2);
+  view.setUint32(at + 1, number);
+  return at + 5;
 }
 
-/** Writes a whole number from 0 to 2^53. */
-export function writeUint(out: ByteWriter, number: number): void {
+/** Puts a whole number from 0 to 2^53. */
+export function putUint(view: DataView, at: number, number: number): number {
   if (number < Marker.FixMap) {
-    out.byte(number);
-  } else if (number < 2 ** 32) {
-    writeSized(out, Marker.Uint8, number);
-  } else {
-    const at = out.claim(9);
-    out.view.setUint8(at, Marker.Uint64);
-    out.view.setUint32(at + 1, Math.floor(number / 2 ** 32));
-    out.view.setUint32(at + 5, number >>> 0);
+    view.setUint8(at, number);
+    return at + 1;
   }
+  if (number < 2 ** 32) return putSized(view, at, Marker.Uint8, number);
+  view.setUint8(at, Marker.Uint64);
+  view.setUint32(at + 1, Math.floor(number / 2 ** 32));
+  view.setUint32(at + 5, number >>> 0);
+  return at + MAX_NUMBER_BYTES;
+}
+
+function putHeader(view: DataView, at: number, isStr: boolean, length: number): number {
+  if (!isStr || length >= 32) return putSized(view, at, isStr ? Marker.Str8 : Marker.Bin8, length);
+  view.setUint8(at, Marker.FixStr + length);
+  return at + 1;
+}
+
+/** Puts a str or a bin. */
+export function putBytes(view: DataView, at: number, isStr: boolean, bytes: Slice): number {
+  const start = putHeader(view, at, isStr, bytes.length);
+  copyBytes(bytes.view, bytes.start, view, start, bytes.length);
+  return start + bytes.length;
+}
+
+export function writeUint(out: ByteWriter, number: number): void {
+  const at = out.claim(MAX_NUMBER_BYTES);
+  out.length = putUint(out.view, at, number);
 }
 
 /** Writes an integer from -2^63 to 2^64 - 1. */
@@ -59,26 +82,35 @@ export function writeBoolean(out: ByteWriter, value: boolean): void {
   out.byte(value ? Marker.True : Marker.False);
 }
 
-function writeStrHeader(out: ByteWriter, length: number): void {
-  if (length < 32) out.byte(Marker.FixStr + length);
-  else writeSized(out, Marker.Str8, length);
+function writeBytes(out: ByteWriter, isStr: boolean, bytes: Slice): void {
+  const at = out.claim(MAX_HEADER_BYTES + bytes.length);
+  out.length = putBytes(out.view, at, isStr, bytes);
 }
 
 export function writeStr(out: ByteWriter, bytes: Slice): void {
-  writeStrHeader(out, bytes.length);
-  out.slice(bytes);
+  writeBytes(out, true, bytes);
+}
+
+export function writeBin(out: ByteWriter, bytes: Slice): void {
+  writeBytes(out, false, bytes);
+}
+
+/** Writes a str that is known to be ASCII. */
+export function writeAscii(out: ByteWriter, text: string): void {
+  const at = out.claim(MAX_HEADER_BYTES);
+  out.length = putHeader(out.view, at, true, text.length);
+  out.ascii(text);
 }
 
 export function writeString(out: ByteWriter, text: string): void {
   const length = Buffer.byteLength(text);
-  writeStrHeader(out, length);
-  if (length === text.length) out.ascii(text);
-  else out.utf8(text);
-}
-
-export function writeBin(out: ByteWriter, bytes: Slice): void {
-  writeSized(out, Marker.Bin8, bytes.length);
-  out.slice(bytes);
+  if (length === text.length) {
+    writeAscii(out, text);
+  } else {
+    const at = out.claim(MAX_HEADER_BYTES);
+    out.length = putHeader(out.view, at, true, length);
+    out.utf8(text);
+  }
 }
 
 export function writeArrayHeader(out: ByteWriter, length: number): void {

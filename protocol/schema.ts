@@ -1,5 +1,6 @@
 /** What requests may say, as data. One description drives the parsing on both protocols, and the OpenAPI document. */
 
+import { Buffer } from 'node:buffer';
 import { Kind } from './entry.js';
 import { badRequest, quote, tooLarge } from './errors.js';
 import { LIMITS } from './limits.js';

@@ -3,7 +3,13 @@
  * Hot paths use these instead of Buffers, because making a Buffer costs as much as a lookup.
  */
 
+import { Buffer } from 'node:buffer';
+
 const NO_BYTES = new DataView(new ArrayBuffer(0));
+let poolView: DataView = NO_BYTES;
+/** Up to these lengths a loop beats making the views that a native copy needs. */
+const BYTE_LOOP_BYTES = 48;
+const WORD_LOOP_BYTES = 1024;
 
 export function viewOf(bytes: Uint8Array): DataView {
   return new DataView(bytes.buffer, bytes.byteOffset, bytes.byteLength);
@@ -16,7 +22,11 @@ export class Slice {
   length = 0;
 
   static of(bytes: Uint8Array): Slice {
-    return new Slice().set(viewOf(bytes), 0, bytes.length);
+    const { buffer } = bytes;
+    // Small Buffers are cut from a pool, so one view serves many of them.
+    if (buffer.byteLength !== Buffer.poolSize) return new Slice().set(viewOf(bytes), 0, bytes.length);
+    if (poolView.buffer !== buffer) poolView = new DataView(buffer);
+    return new Slice().set(poolView, bytes.byteOffset, bytes.length);
   }
 
   set(view: DataView, start: number, length: number): this {
@@ -33,8 +43,10 @@ export class Slice {
   }
 
   copy(): Buffer {
-    const copy = Buffer.allocUnsafe(this.length);
-    copy.set(this.borrow());
+    const { view, start, length } = this;
+    const copy = Buffer.allocUnsafe(length);
+    if (length > BYTE_LOOP_BYTES) copy.fill(this.borrow());
+    else for (let i = 0; i < length; i++) copy[i] = view.getUint8(start + i);
     return copy;
   }
 
@@ -72,15 +84,24 @@ export function compareBytes(
   return shared < limit ? a.getUint8(aAt + shared) - b.getUint8(bAt + shared) : aLength - bLength;
 }
 
-/**
- * Copies front to back, eight bytes at a time. That beats `Buffer.copy`, which moves unaligned shared
- * memory byte by byte. A double keeps all its bits unless it is a NaN, so those go as two integers.
- */
+/** `fill` is a plain memcpy. `set` and `copy` move unaligned shared memory byte by byte. */
+function copyMany(from: DataView, fromAt: number, to: DataView, toAt: number, length: number): void {
+  Buffer.from(to.buffer, to.byteOffset + toAt, length).fill(
+    new Uint8Array(from.buffer, from.byteOffset + fromAt, length),
+  );
+}
+
+/** Copies between places that do not overlap. A double keeps all its bits unless it is a NaN, so those go as integers. */
 export function copyBytes(from: DataView, fromAt: number, to: DataView, toAt: number, length: number): void {
+  if (length > WORD_LOOP_BYTES) {
+    copyMany(from, fromAt, to, toAt, length);
+    return;
+  }
   let i = 0;
   for (; i + 8 <= length; i += 8) {
     const word = from.getFloat64(fromAt + i, true);
-    if (Number.isNaN(word)) {
+    // biome-ignore lint/suspicious/noSelfCompare: the cheapest test for a NaN.
+    if (word !== word) {
       to.setInt32(toAt + i, from.getInt32(fromAt + i, true), true);
       to.setInt32(toAt + i + 4, from.getInt32(fromAt + i + 4, true), true);
     } else {

@@ -1,5 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { AddressInfo, Socket } from 'node:net';
+import { performance } from 'node:perf_hooks';
 import Fastify, { type FastifyInstance, type FastifyReply, type FastifyRequest } from 'fastify';
 import { BtkvError, badRequest, tooLarge } from '../../protocol/errors.js';
 import { checkRight, Right } from '../service/access.js';
@@ -185,9 +186,9 @@ export class HttpServer {
       const body = (what: string, limitBytes: number): Promise<Buffer> =>
         readBody(raw, response, traffic, what, limitBytes);
       const call = callOf(service, route, originalUrl, headers, body, require);
-      const answer = await (group === null
-        ? route.handle(call)
-        : handleInGroup(group, route, call, originalUrl, granted));
+      const handled =
+        group === null ? route.handle(call) : handleInGroup(group, route, call, originalUrl, granted);
+      const answer = handled instanceof Promise ? await handled : handled;
       if (answer.error !== undefined) operation.failed(answer.error);
       this.#send(response, answer);
     } catch (error) {

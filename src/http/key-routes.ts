@@ -1,5 +1,6 @@
 /** One key: at `/v1/kv/{key}`, and at `/v1/kv?key=`, which also reaches the keys that clients rewrite in a path. */
 
+import type { IncomingHttpHeaders } from 'node:http';
 import { ByteWriter } from '../../protocol/byte-writer.js';
 import { NEVER } from '../../protocol/entry.js';
 import { BtkvError, badRequest } from '../../protocol/errors.js';
@@ -17,7 +18,7 @@ import { refusalAnswer } from './sender.js';
 
 function keyRoutes<F extends Fields>(
   common: Omit<Route<F>, 'path' | 'handle'>,
-  handle: (key: Slice, call: Call<Parsed<F>>) => Promise<Answer>,
+  handle: (key: Slice, call: Call<Parsed<F>>) => Answer | Promise<Answer>,
 ): Route[] {
   return [
     route({ ...common, path: KEY_PATH, handle: (call) => handle(toKey(call.pathKey), call) }),
@@ -30,18 +31,28 @@ function keyRoutes<F extends Fields>(
   ];
 }
 
-async function get(key: Slice, { store, headers }: Call<unknown>): Promise<Answer> {
-  const value = new ValueBody(headers.accept);
-  const out = new ByteWriter(0);
-  if (!(await store.read(() => store.reads.get(store.reader, key, value, out)))) {
-    throw new BtkvError('not_found', 'no entry has this key');
-  }
+/** Values are copied here and then out again at once, which is cheaper than a writer for each. */
+const scratch = new ByteWriter();
+
+function get(key: Slice, { store, headers }: Call<unknown>): Answer | Promise<Answer> {
+  return store.read(() => {
+    const value = new ValueBody(headers.accept);
+    scratch.length = 0;
+    const isFound = store.reads.get(store.reader, key, value, scratch);
+    if (isFound === false) return NOT_FOUND;
+    return isFound && valueAnswer(value, scratch.take(), headers);
+  });
+}
+
+const NOT_FOUND = refusalAnswer(new BtkvError('not_found', 'no entry has this key'));
+
+function valueAnswer(value: ValueBody, body: Uint8Array, headers: IncomingHttpHeaders): Answer {
   const about: Record<string, string> = { etag: etagOf(value.version) };
   if (value.varies) about.vary = 'accept';
   if (value.expiresAt !== NEVER) about['btkv-expires-at'] = String(value.expiresAt);
   if (isCurrent(headers['if-none-match'], about.etag)) return { status: 304, headers: about };
   about['content-type'] = value.type;
-  return { status: 200, headers: about, body: out.written() };
+  return { status: 200, headers: about, body };
 }
 
 /** Runs a write under the condition that the query or the headers give. One from a header fails with 412. */

@@ -3,6 +3,7 @@
  * of each other, and runs there through the same route.
  */
 
+import { Buffer } from 'node:buffer';
 import type { IncomingHttpHeaders } from 'node:http';
 import { unpack } from 'msgpackr';
 import { badRequest } from '../../protocol/errors.js';

@@ -1,5 +1,6 @@
 /** Writes answers out, within the server's bounds on unread replies. */
 
+import { Buffer } from 'node:buffer';
 import { once } from 'node:events';
 import { type ServerResponse, STATUS_CODES } from 'node:http';
 import type { Duplex } from 'node:stream';
@@ -11,6 +12,7 @@ import { holdingFor } from './body.js';
 import { type Answer, json } from './route.js';
 
 const ROOM_RETRY_MS = 100;
+const JOINED_BYTES = 4096;
 const LINGER_MS = 1000;
 
 export function refusalAnswer(error: BtkvError): Answer {
@@ -32,7 +34,8 @@ export function send(service: Service, response: ServerResponse, answer: Answer)
   const { traffic } = service;
   if (response.destroyed) return;
   // No browser may take a stored value for a page or a script.
-  const headers: Record<string, string | number> = { ...answer.headers, 'x-content-type-options': 'nosniff' };
+  const headers = ['x-content-type-options', 'nosniff'];
+  for (const name in answer.headers) headers.push(name, answer.headers[name]);
   const isStream = typeof body === 'object' && !(body instanceof Uint8Array);
   if (isStream || answer.open !== undefined) {
     const start = answer.open?.(response);
@@ -53,9 +56,12 @@ export function send(service: Service, response: ServerResponse, answer: Answer)
       }
       traffic.set(holding, length);
     }
-    headers['content-length'] = length;
+    headers.push('content-length', String(length));
   }
-  response.writeHead(status, headers).end(body);
+  response.writeHead(status, headers);
+  // Node joins a string to the head, but sends bytes as a second part.
+  if (Buffer.isBuffer(body) && body.length <= JOINED_BYTES) response.end(body.toString('latin1'), 'latin1');
+  else response.end(body);
 }
 
 /** A stream that fails is cut off, so that the client cannot take it for complete. */

@@ -1,5 +1,6 @@
 /** Keys and options from a URL, as bytes. The usual parsers give strings, and so cannot reach every key. */
 
+import { Buffer } from 'node:buffer';
 import { badRequest } from '../../protocol/errors.js';
 import { type Fields, type Parsed, readFields, type Source } from '../../protocol/schema.js';
 

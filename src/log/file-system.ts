@@ -1,7 +1,10 @@
 /** All that the log asks of a disk. It is this small so that tests can put a failing one in its place. */
 
+import { Buffer } from 'node:buffer';
+import { fdatasync, writevSync } from 'node:fs';
 import { mkdir, open, readdir, rename, unlink } from 'node:fs/promises';
 import { createRequire } from 'node:module';
+import { promisify } from 'node:util';
 
 export interface File {
   size(): Promise<number>;
@@ -32,6 +35,10 @@ const OPEN_FLAGS = { read: 'r', change: 'r+', create: 'w+' } as const;
 /** The data is for the owner and its group. */
 const FILE_MODE = 0o660;
 
+/** Copying this much into the kernel's cache is quicker than the trip to another thread. Syncs always take it. */
+const SMALL_WRITE_BYTES = 2 ** 14;
+const syncData = promisify(fdatasync);
+
 export const DISK: FileSystem = {
   list: (folder) => readdir(folder),
   makeFolder: (folder) => mkdir(folder, { recursive: true }),
@@ -50,9 +57,14 @@ export const DISK: FileSystem = {
     return {
       size: async () => (await handle.stat()).size,
       read: async (into, position) => (await handle.read(into, 0, into.length, position)).bytesRead,
-      write: async (parts, position) => (await handle.writev(parts, position)).bytesWritten,
+      async write(parts, position) {
+        const isSmall = parts.reduce((sum, { length }) => sum + length, 0) <= SMALL_WRITE_BYTES;
+        return isSmall
+          ? writevSync(handle.fd, parts, position)
+          : (await handle.writev(parts, position)).bytesWritten;
+      },
       truncate: (length) => handle.truncate(length),
-      sync: () => handle.datasync(),
+      sync: () => syncData(handle.fd),
       close: () => handle.close(),
     };
   },

@@ -1,5 +1,6 @@
 /** The bytes of log segments, snapshots and backups: a file header, then frames. docs/file-formats.md draws them. */
 
+import { Buffer } from 'node:buffer';
 import { randomBytes, randomInt } from 'node:crypto';
 import { crc32 } from 'node:zlib';
 import { viewOf } from '../../protocol/slice.js';

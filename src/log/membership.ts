@@ -1,5 +1,6 @@
 /** The file that ties a data folder to a group, so that it can never follow another history by mistake. */
 
+import { Buffer } from 'node:buffer';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import type { DataFolder } from './data-folder.js';

@@ -5,6 +5,7 @@
  * it had been synced. Anything else was durable once, so it is damage.
  */
 
+import { Buffer } from 'node:buffer';
 import { viewOf } from '../../protocol/slice.js';
 import type { DataFolder, Listing, StoredFile } from './data-folder.js';
 import { firstRevision } from './effects.js';

@@ -6,6 +6,7 @@
  * two revisions are the same.
  */
 
+import { Buffer } from 'node:buffer';
 import {
   encodeFileHeader,
   encodeFrameHeader,

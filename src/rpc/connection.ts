@@ -4,6 +4,7 @@
  */
 
 import type { Socket } from 'node:net';
+import { performance } from 'node:perf_hooks';
 import { type BtkvError, badRequest } from '../../protocol/errors.js';
 import type { FrameFault, Framer } from '../../protocol/framer.js';
 import { LIMITS } from '../../protocol/limits.js';
@@ -13,6 +14,7 @@ import type { Service } from '../service/service.js';
 import { Dispatcher } from './dispatcher.js';
 import { Intake } from './intake.js';
 import { FirstParam } from './method.js';
+import { READ_BUFFER, READ_VIEW } from './raw-socket.js';
 import { Replies } from './replies.js';
 import type { Request } from './request.js';
 import { Session } from './session.js';
@@ -45,13 +47,8 @@ export class Connection {
     });
     this.#session = new Session(service, this.#replies, this.#intake);
     this.#dispatcher = new Dispatcher(this.#session, () => this.#pump());
-    socket.on('data', (chunk) => {
-      if (this.#dispatcher.isClosing) return;
-      this.#dispatcher.arrivedAt = performance.now();
-      this.#session.gate?.expire();
-      this.#framer.push(chunk);
-      this.#pump();
-    });
+    socket.on('data', (chunk) => this.#receive(chunk, null, chunk.length));
+    socket.on('read', (length) => this.#receive(READ_BUFFER, READ_VIEW, length));
     socket.on('end', () => {
       this.#inputEnded = true;
       this.#pump();
@@ -71,8 +68,21 @@ export class Connection {
     this.#pump();
   }
 
+  closed(): Promise<unknown> {
+    return new Promise((resolve) => this.#socket.once('close', resolve));
+  }
+
   destroy(): void {
     this.#socket.destroy();
+  }
+
+  #receive(bytes: Uint8Array, sharedView: DataView | null, length: number): void {
+    if (this.#dispatcher.isClosing) return;
+    this.#dispatcher.arrivedAt = performance.now();
+    this.#session.gate?.expire();
+    if (sharedView === null) this.#framer.push(bytes);
+    else this.#framer.lend(bytes, sharedView, length);
+    this.#pump();
   }
 
   #pump(): void {
@@ -80,6 +90,7 @@ export class Connection {
     const isIdle = !this.#dispatcher.isWaiting && !this.#dispatcher.isClosing && this.#runAll();
     if (isIdle) this.#awaitMore();
     else this.#intake.restartClock();
+    this.#framer.release();
     this.#replies.flush();
     if (this.#dispatcher.isClosing && !this.#dispatcher.owesReplies) this.#end();
     else if (!isIdle) socket.pause();
@@ -94,7 +105,6 @@ export class Connection {
       this.#dispatcher.isClosing = true;
     } else if (refusal !== null) {
       this.#refuseFrame(this.#framer.refuse(refusal));
-      this.#framer.release();
     }
   }
 

@@ -1,5 +1,6 @@
 /** Runs one connection's requests, one at a time, and sees each to its reply. */
 
+import { performance } from 'node:perf_hooks';
 import { BtkvError } from '../../protocol/errors.js';
 import { Slice } from '../../protocol/slice.js';
 import { Right } from '../service/access.js';

@@ -1,6 +1,7 @@
 /** A connection's input, and its bounds: how large, how slow, and how little before it has shown a token. */
 
 import type { Socket } from 'node:net';
+import { performance } from 'node:perf_hooks';
 import { BtkvError, badRequest } from '../../protocol/errors.js';
 import { type FrameLimits, Framer } from '../../protocol/framer.js';
 import { LIMITS } from '../../protocol/limits.js';
@@ -26,6 +27,7 @@ export class Intake {
     this.#holding = new Holding(() => socket.destroy());
     this.#onTimeout = onTimeout;
     socket.once('close', () => {
+      this.framer.clear();
       traffic.set(this.#holding, 0);
       if (this.#timer !== null) clearTimeout(this.#timer);
     });
@@ -52,7 +54,6 @@ export class Intake {
   /** Every whole request has run. Returns the refusal for the one that is half here, if it cannot be kept. */
   awaitMore(): BtkvError | null {
     const framer = this.framer;
-    framer.release();
     if (framer.isMidFrame && this.#halfSentAt === 0) {
       this.#halfSentAt = performance.now();
       this.#traffic.set(this.#holding, 0);

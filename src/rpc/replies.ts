@@ -11,10 +11,11 @@ import type { BtkvError } from '../../protocol/errors.js';
 import { Marker } from '../../protocol/msgpack-format.js';
 import { MsgpackReader } from '../../protocol/msgpack-reader.js';
 import { writeArrayHeader, writePlain, writeString } from '../../protocol/msgpack-writer.js';
-import { Slice } from '../../protocol/slice.js';
+import { copyBytes, Slice } from '../../protocol/slice.js';
 import type { Operation } from '../service/operations.js';
 import { BACKLOG_BYTES, Holding, SMALL_BYTES, type Traffic } from '../service/traffic.js';
 import type { Outcome } from '../store/batch.js';
+import { writeNow } from './raw-socket.js';
 
 /** The start of every reply: an array of four, and the type 1. */
 const REPLY_START = ((Marker.FixArray + 4) << 8) | 1;
@@ -22,8 +23,6 @@ const REPLY_START_BYTES = 2;
 const NOTIFICATION_START = ((Marker.FixArray + 3) << 8) | 2;
 /** The backlog that stops a connection while all clients together are over their limit. */
 const SCARCE_BACKLOG_BYTES = 2 ** 12;
-/** A larger buffer is not kept for the next replies. */
-const KEPT_BYTES = 2 ** 16;
 
 interface Held {
   readonly outcome: Outcome;
@@ -41,6 +40,7 @@ export class Replies {
   readonly #onProgress: () => void;
   readonly #held: Held[] = [];
   #heldBytes = 0;
+  #spare: ByteWriter | null = null;
 
   /** `onProgress` is called when held replies have moved to `out`, or a backlog has left. */
   constructor(socket: Socket, traffic: Traffic, onProgress: () => void) {
@@ -85,12 +85,12 @@ export class Replies {
 
   /** Writes a successful reply up to its result. */
   begin(id: Slice): void {
-    this.#start(id);
-    this.out.byte(Marker.Nil);
+    const at = this.#start(id, 1);
+    this.out.view.setUint8(at, Marker.Nil);
   }
 
   refuse(id: Slice, error: BtkvError): void {
-    this.#start(id);
+    this.#start(id, 0);
     writePlain(this.out, error.toJSON());
     this.out.byte(Marker.Nil);
   }
@@ -99,7 +99,8 @@ export class Replies {
   hold(start: number, outcome: Outcome, operation: Operation): void {
     let held = this.#held.length === 0 ? null : this.#held[this.#held.length - 1];
     if (held?.outcome !== outcome) {
-      const added: Held = { outcome, bytes: new ByteWriter(), starts: [], operations: [] };
+      const added: Held = { outcome, bytes: this.#spare ?? new ByteWriter(), starts: [], operations: [] };
+      this.#spare = null;
       this.#held.push(added);
       outcome.onSettled((error) => this.#release(added, error));
       held = added;
@@ -116,11 +117,19 @@ export class Replies {
   flush(): void {
     const out = this.out;
     if (out.length === 0) return;
-    if (this.#socket.writable) this.#socket.write(out.written(), this.#onWritten);
-    this.#account();
+    const socket = this.#socket;
+    const sent = socket.writable ? writeNow(socket, out.buffer, out.length) : out.length;
+    const isQueued = sent < out.length;
+    if (isQueued) socket.write(out.buffer.subarray(sent, out.length), this.#onWritten);
+    if (isQueued || this.#holding.bytes > 0) this.#account();
     // A write that had to be queued still points into the buffer.
-    if (this.#socket.writableLength > 0 || out.buffer.length > KEPT_BYTES) this.out = new ByteWriter();
+    if (isQueued || out.buffer.length > this.#keptBytes) this.out = new ByteWriter();
     else out.length = 0;
+  }
+
+  /** A connection keeps a large buffer only while they are few. */
+  get #keptBytes(): number {
+    return Math.min(2 * BACKLOG_BYTES, this.#traffic.limits.maxBuffers / this.#traffic.connections);
   }
 
   readonly #onWritten = (): void => {
@@ -136,12 +145,16 @@ export class Replies {
     this.#traffic.set(this.#holding, this.#socket.destroyed ? 0 : this.#socket.writableLength + held);
   }
 
-  #start(id: Slice): void {
+  /** Writes a reply up to its error, claims `more` bytes, and returns where those are. */
+  #start(id: Slice, more: number): number {
     const out = this.out;
-    const at = out.claim(REPLY_START_BYTES);
-    out.view.setUint16(at, REPLY_START);
-    if (id.length === 0) out.byte(Marker.Nil);
-    else out.slice(id);
+    const length = Math.max(id.length, 1);
+    const at = out.claim(REPLY_START_BYTES + length + more) + REPLY_START_BYTES;
+    const view = out.view;
+    view.setUint16(at - REPLY_START_BYTES, REPLY_START);
+    view.setUint8(at, Marker.Nil);
+    copyBytes(id.view, id.start, view, at, id.length);
+    return at + length;
   }
 
   #release(held: Held, error: BtkvError | null): void {
@@ -158,6 +171,8 @@ export class Replies {
         this.refuse(reader.whole(new Slice()), error);
       }
     }
+    held.bytes.length = 0;
+    if (length <= SCARCE_BACKLOG_BYTES) this.#spare = held.bytes;
     this.#onProgress();
   }
 }

@@ -1,3 +1,4 @@
+import { Buffer } from 'node:buffer';
 import { BtkvError, badRequest, quote } from '../../protocol/errors.js';
 import { Type } from '../../protocol/msgpack-format.js';
 import { MsgpackReader } from '../../protocol/msgpack-reader.js';

@@ -3,6 +3,7 @@ import { type AddressInfo, createServer, type Server, type Socket } from 'node:n
 import { createSecureContext, TLSSocket } from 'node:tls';
 import type { Service, Tls } from '../service/service.js';
 import { Connection } from './connection.js';
+import { withSharedBuffer } from './raw-socket.js';
 import { Request } from './request.js';
 
 /** The MessagePack-RPC front. */
@@ -14,21 +15,26 @@ export class RpcServer {
   constructor(service: Service, { tls }: { readonly tls?: Tls }) {
     const requests = service.store.lookahead.lanes.map((lane) => new Request(lane, service.operations));
     const secureContext = tls && createSecureContext(tls);
-    const accept = (plain: Socket): void => {
-      const refusal = service.traffic.admitConnection(plain);
-      if (refusal !== null && (secureContext || !service.traffic.mayExplain(plain))) {
-        plain.destroy();
+    const accept = (accepted: Socket): void => {
+      const socket = secureContext
+        ? new TLSSocket(accepted, { isServer: true, secureContext })
+        : withSharedBuffer(accepted);
+      const refusal = service.traffic.admitConnection(socket);
+      if (refusal !== null && (secureContext || !service.traffic.mayExplain(socket))) {
+        socket.destroy();
         return;
       }
-      const socket = secureContext ? new TLSSocket(plain, { isServer: true, secureContext }) : plain;
       const connection = new Connection(socket, service, requests);
       this.#connections.add(connection);
-      socket.on('close', () => this.#connections.delete(connection));
+      socket.resume().on('close', () => this.#connections.delete(connection));
       if (refusal !== null) connection.close(refusal);
     };
     this.#service = service;
     // Half-open, so that a client may send its requests, shut its side and still get the replies.
-    this.#server = createServer({ allowHalfOpen: true, noDelay: true, keepAlive: true }, accept);
+    this.#server = createServer(
+      { allowHalfOpen: true, pauseOnConnect: true, noDelay: true, keepAlive: true },
+      accept,
+    );
   }
 
   async listen(host: string, port: number): Promise<number> {
@@ -41,7 +47,8 @@ export class RpcServer {
 
   /** Answers the requests under way and closes every connection, by force after `graceMs`. */
   async close(graceMs: number): Promise<void> {
-    const closed = new Promise((resolve) => this.#server.close(resolve));
+    const closed = Promise.all([...this.#connections].map((connection) => connection.closed()));
+    this.#server.close();
     for (const connection of this.#connections) connection.close();
     const timer = setTimeout(() => {
       for (const connection of this.#connections) connection.destroy();

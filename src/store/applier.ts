@@ -5,13 +5,14 @@ import { GROUP_SIZE, GroupWalk } from '../tree/group-walk.js';
 import { Writer } from '../tree/writer.js';
 import type { Partitions } from './partitions.js';
 
-/** Applies the effects on one partition's keys, in order. It runs on the worker that owns the partition. */
+/** Applies the effects on one partition's keys, in order. It is that partition's writer for the round. */
 export class Applier {
   readonly #partitions: Partitions;
   readonly #index: number;
   readonly #writer: Writer;
   readonly #group: GroupWalk;
   readonly #cursors: readonly Cursor[];
+  readonly #tail: Cursor;
   readonly #key = new Slice();
   readonly #effects = Array.from({ length: GROUP_SIZE }, () => new Effect());
 
@@ -20,6 +21,7 @@ export class Applier {
     this.#partitions = partitions;
     this.#index = index;
     this.#writer = new Writer(tree);
+    this.#tail = new Cursor(tree);
     this.#group = new GroupWalk(tree);
     this.#cursors = this.#effects.map(() => new Cursor(tree));
   }
@@ -40,6 +42,8 @@ export class Applier {
       }
       const hash = this.#partitions.hash(effect.key);
       if (this.#partitions.partitionOf(hash) !== this.#index) continue;
+      const mayAppend = group.count === 0 && effect.type === EffectType.Put;
+      if (mayAppend && this.#writer.append(this.#tail.aimAt(effect.key, hash), effect)) continue;
       group.add(this.#cursors[group.count].aimAt(effect.key, hash, Aim.Write));
       if (group.count === GROUP_SIZE) this.#applyGroup();
     }
@@ -62,7 +66,9 @@ export class Applier {
   }
 
   #applyGroup(): void {
+    if (this.#group.count === 0) return;
     this.#group.descend();
+    this.#writer.prepare(this.#cursors, this.#group.count);
     for (let i = 0; i < this.#group.count; i++) {
       const effect = this.#effects[i];
       if (effect.type !== EffectType.Put) this.#writer.remove(this.#cursors[i]);

@@ -20,7 +20,8 @@ export class Outcome {
   }
 }
 
-const BUCKETS = 1 << 15;
+/** Few enough to stay in the cache. Only a full batch of tiny effects has long chains. */
+const BUCKETS = 1 << 12;
 
 /**
  * The effects of some commits, in shared memory. The main thread fills it; once it is sealed the log and the
@@ -38,6 +39,8 @@ export class Batch {
   freedBytes = 0;
   /** The earliest expiry among the entries that its commits found alive. See wall-time.ts. */
   reliesUntil = NEVER;
+  /** Such a batch may take long to apply, however short it is. */
+  mayDeleteRanges = false;
   outcome = new Outcome();
   readonly #partitions: Partitions;
   readonly #effect = new Effect();
@@ -65,12 +68,14 @@ export class Batch {
   }
 
   add(type: EffectType, entry: Entry): void {
+    if (type === EffectType.DeleteRange) this.mayDeleteRanges = true;
     this.length = writeEffect(this.view, this.length, type, entry);
   }
 
   addAll(effects: Uint8Array): void {
     copyBytes(viewOf(effects), 0, this.view, this.length, effects.length);
     this.length += effects.length;
+    this.mayDeleteRanges = true;
   }
 
   /** The last effect on `key`, or null. It is valid until the next call. */
@@ -115,6 +120,7 @@ export class Batch {
     this.addedBytes = 0;
     this.freedBytes = 0;
     this.reliesUntil = NEVER;
+    this.mayDeleteRanges = false;
     this.outcome = new Outcome();
   }
 

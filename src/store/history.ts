@@ -3,8 +3,10 @@
  * What `after` returns is borrowed until the next `add`.
  */
 
+import { Buffer } from 'node:buffer';
 import { copyBytes, Slice, viewOf } from '../../protocol/slice.js';
 import { Effect, firstRevision, readEffect } from '../log/effects.js';
+import { FULL_BATCH_BYTES } from './tuning.js';
 
 interface Chunk {
   readonly view: DataView;
@@ -19,8 +21,10 @@ export interface Pin {
   revision: number;
 }
 
-const MAX_CHUNK_BYTES = 2 ** 20;
-const MIN_CHUNKS = 16;
+/** It takes a full batch, so that chunks are all alike and can be used again. */
+const MAX_CHUNK_BYTES = 1.25 * FULL_BATCH_BYTES;
+const MIN_CHUNKS = 12;
+const MAX_SPARES = 4;
 
 export class History {
   /** Every commit after `floor` is here, up to `revision`. */
@@ -31,8 +35,8 @@ export class History {
   totalBytes = 0;
   readonly pins = new Set<Pin>();
   readonly #chunks: Chunk[] = [];
-  /** A dropped chunk's memory, for the next one. Leaving each to the collector would raise resident memory. */
-  #spare: DataView | null = null;
+  /** The memory of dropped chunks. Leaving it to the collector would cost a full collection every few dozen. */
+  readonly #spares: DataView[] = [];
   readonly #chunkBytes: number;
   readonly #effect = new Effect();
 
@@ -80,9 +84,8 @@ export class History {
 
   #addChunk(leastBytes: number): Chunk {
     this.#dropOld();
-    let view = this.#spare;
-    if (view !== null && view.byteLength >= leastBytes) this.#spare = null;
-    else view = viewOf(Buffer.allocUnsafeSlow(Math.max(leastBytes, this.#chunkBytes)));
+    const spare = leastBytes <= this.#chunkBytes ? this.#spares.pop() : undefined;
+    const view = spare ?? viewOf(Buffer.allocUnsafeSlow(Math.max(leastBytes, this.#chunkBytes)));
     const chunk = { view, length: 0, after: this.revision, revision: this.revision };
     this.#chunks.push(chunk);
     return chunk;
@@ -97,7 +100,7 @@ export class History {
       this.#chunks.shift();
       this.keptBytes -= length;
       this.floor = revision;
-      if (view.byteLength <= 2 * MAX_CHUNK_BYTES) this.#spare = view;
+      if (view.byteLength === this.#chunkBytes && this.#spares.length < MAX_SPARES) this.#spares.push(view);
     }
   }
 }

@@ -1,5 +1,6 @@
 import type { Interval } from '../../protocol/bounds.js';
 import { Slice } from '../../protocol/slice.js';
+import { HeadFilter } from './head-filter.js';
 import { partitionPoint } from './range-tally.js';
 
 /** An interval as slices, for comparing with keys that lie in shared memory. */
@@ -29,6 +30,7 @@ export class IntervalIndex<Item extends { readonly range: KeyRange }> {
   readonly #items: Item[] = [];
   /** Worked out at the first search after a change. */
   #reach: (Slice | null)[] | null = null;
+  #filter = new HeadFilter([]);
 
   get size(): number {
     return this.#items.length;
@@ -48,11 +50,13 @@ export class IntervalIndex<Item extends { readonly range: KeyRange }> {
   /** Visits the items that meet the keys from `lower` up to `upper`. With `upper` the same slice, just that key. */
   search(lower: Slice, upper: Slice | null, visit: (item: Item) => void): void {
     const items = this.#items;
-    if (items.length === 0 || !startsWithin(items[0].range, lower, upper)) return;
+    if (items.length === 0) return;
     if (this.#reach === null) {
       this.#reach = new Array(items.length);
       this.#measure(this.#reach, 0, items.length);
+      this.#filter = new HeadFilter(items.map(({ range }) => range));
     }
+    if (upper === lower && !this.#filter.mayHold(lower)) return;
     this.#search(this.#reach, 0, items.length, lower, upper, visit);
   }
 

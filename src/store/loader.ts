@@ -1,3 +1,4 @@
+import { performance } from 'node:perf_hooks';
 import type { Logger } from 'pino';
 import type { Replay } from '../log/commit-log.js';
 import { DataError } from '../log/format.js';

@@ -1,8 +1,8 @@
 /**
  * How the main thread hands rounds of batches to the workers: through shared memory, with no message.
  *
- * 1. The main thread lists the batches, begins the round on the clock, and rings the bell.
- * 2. Each worker sees the new batch number, applies the keys of its partition, and counts itself off.
+ * 1. The main thread lists the batches, begins the round on the clock, counts it here, and rings the bell.
+ * 2. Each worker sees the new count, applies the keys of its partition, and counts itself off.
  * 3. The last one publishes the round and wakes the main thread. Only then may the list or a batch change.
  *
  * Each step ends in an atomic write that the next one starts by reading, which orders the plain accesses.
@@ -17,6 +17,8 @@ import type { ReadCounters } from './reader.js';
 export const enum Word {
   /** Raised whenever there is a round or a job. Idle workers sleep on it. */
   Bell = 0,
+  /** The rounds that have been handed to the workers. */
+  Rounds = 1,
   /** Workers that have yet to finish the round. */
   Unfinished = 16,
   /** 1 from the start of a round until it is published. The main thread sleeps on it. */
@@ -32,8 +34,6 @@ export interface WorkerSetup {
   readonly partitions: PartitionsMemory;
   readonly mailbox: SharedArrayBuffer;
   readonly slots: readonly SharedArrayBuffer[];
-  /** The batch number that was published before the worker's first round. */
-  readonly batch: number;
 }
 
 /** A large read, sent as a message. */

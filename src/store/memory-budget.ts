@@ -11,7 +11,7 @@ import { BtkvError } from '../../protocol/errors.js';
 import { recordBytes } from '../tree/records.js';
 import { MAX_TREE_BYTES, type Tree } from '../tree/tree.js';
 
-/** An entry's share of the nodes when leaves are half full, as they are after puts in key order. */
+/** An entry's share of the nodes when leaves are half full, as they are after puts in descending order. */
 const NODE_BYTES_PER_ENTRY = 30;
 /** As many as a tree's node memory holds at that rate. */
 const MAX_PARTITION_ENTRIES = 50_000_000;

@@ -3,6 +3,7 @@
  * byte strings that each follow a 16-bit length, and a CRC-32, so that one cut short in a URL is not misread.
  */
 
+import { Buffer } from 'node:buffer';
 import { crc32 } from 'node:zlib';
 import type { Interval } from '../../protocol/bounds.js';
 import { badRequest } from '../../protocol/errors.js';

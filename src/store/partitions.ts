@@ -2,9 +2,11 @@
  * The store's trees and their common clock, as one thread sees them.
  *
  * Worker i is the only writer of tree i, and writes only during a round, which is one batch of the clock.
+ * For a very small round the main thread stands in for them all.
  * Only the main thread begins a round, and only when the one before it is published. Any thread may read.
  */
 
+import { Buffer } from 'node:buffer';
 import { randomInt } from 'node:crypto';
 import type { Slice } from '../../protocol/slice.js';
 import { STORE_ID_BYTES } from '../log/format.js';
@@ -67,10 +69,10 @@ export class Partitions implements ReadSet {
     return ((hash >>> 16) * this.trees.length) >>> 16;
   }
 
-  /** Starts the round that takes the trees to `revision`. */
-  beginRound(revision: number): void {
+  /** Starts the round that takes the trees to `revision`, and returns its batch number. */
+  beginRound(revision: number): number {
     this.#revisions[(this.clock.begun + 1) & 1] = revision;
-    this.clock.begin();
+    return this.clock.begin();
   }
 
   /** Names the published state anew. Nobody may be reading. */

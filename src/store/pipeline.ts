@@ -9,6 +9,7 @@
  * 4. When the log refuses a batch, that batch and all after it are dropped, since they were decided from it.
  */
 
+import { performance } from 'node:perf_hooks';
 import { BtkvError } from '../../protocol/errors.js';
 import type { CommitLog } from '../log/commit-log.js';
 import { Batch, type Outcome } from './batch.js';
@@ -131,8 +132,8 @@ export class Pipeline {
     this.#parked.push(retry);
   }
 
-  /** Calls `attempt` until it gives a result, parking between the calls. */
-  retry<T>(attempt: () => T | PromiseLike<T> | undefined): Promise<T> {
+  /** Calls `attempt` until it gives a result, parking between the calls, and first if it `hasFailed`. */
+  retry<T>(attempt: () => T | PromiseLike<T> | undefined, hasFailed = false): Promise<T> {
     return new Promise((resolve, reject) => {
       const run = (): void => {
         try {
@@ -143,7 +144,8 @@ export class Pipeline {
           reject(error);
         }
       };
-      run();
+      if (hasFailed) this.park(run);
+      else run();
     });
   }
 

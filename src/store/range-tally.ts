@@ -1,3 +1,4 @@
+import { Buffer } from 'node:buffer';
 import { type Interval, isEmpty, justAfter, narrow } from '../../protocol/bounds.js';
 import type { Slice } from '../../protocol/slice.js';
 

@@ -1,3 +1,4 @@
+import { performance } from 'node:perf_hooks';
 import type { Logger } from 'pino';
 import { BtkvError } from '../../protocol/errors.js';
 import type { SnapshotKeeper } from '../log/commit-log.js';

@@ -78,6 +78,7 @@ export class Store {
   readonly #snapshotter: Snapshotter | null;
   /** Why requests are refused, or null while they are served. */
   #refusal: BtkvError | null = new BtkvError('unavailable', 'the server is starting');
+  readonly #workersStarted: Promise<void>;
   readonly #milestones = new Milestones();
   #isRecovering = true;
   #isLeading = false;
@@ -110,11 +111,13 @@ export class Store {
     this.watches = new Watches(this.history);
     this.#sweeper = new Sweeper(partitions.trees, this.pipeline, draft);
     this.#snapshotter = log.snapshots && new Snapshotter(this, log.snapshots, options.logger);
+    // They start at once, while the rest of the server is still being loaded.
+    this.#workersStarted = this.#pool.start((cause) => this.#fail(cause));
   }
 
-  /** Starts the workers, loads the log and, if it `leads`, takes writes. A `close` meanwhile makes it reject with `unavailable`. */
+  /** Loads the log and, if it `leads`, takes writes. A `close` meanwhile makes it reject with `unavailable`. */
   start(leads = true): Promise<void> {
-    this.#starting = this.#pool.start((cause) => this.#fail(cause)).then(() => this.#recover(leads));
+    this.#starting = this.#workersStarted.then(() => this.#recover(leads));
     return this.#starting;
   }
 
@@ -171,12 +174,13 @@ export class Store {
     if (!this.#isLeading) throw new BtkvError('unavailable', 'this node is not the leader');
   }
 
-  /** Runs one of `reads`, for a caller that can wait. */
-  read<T>(attempt: () => T | undefined): Promise<T> {
-    return this.pipeline.retry(() => {
+  /** Runs one of `reads`, for a caller that can wait. It makes a promise only if it has to. */
+  read<T>(attempt: () => T | undefined): T | Promise<T> {
+    const checked = (): T | undefined => {
       this.checkAvailable();
       return attempt();
-    });
+    };
+    return checked() ?? this.pipeline.retry(checked, true);
   }
 
   /** Runs one of `writes`, for a caller that can wait. It settles when the result may be told. */

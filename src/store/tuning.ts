@@ -6,6 +6,9 @@ export const BATCH_SLOTS = 4;
 /** A batch takes no further commit past this. Readers may have to wait for as long as one takes to apply. */
 export const FULL_BATCH_BYTES = 2 ** 20;
 
+/** A round of some thirty small puts is applied sooner than the workers could be woken for it. */
+export const SMALL_ROUND_BYTES = 4096;
+
 /** A worker reads a page with a larger limit. Handing one over costs about as much as encoding this many. */
 export const INLINE_PAGE_ENTRIES = 500;
 

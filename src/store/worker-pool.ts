@@ -1,10 +1,11 @@
 import { once } from 'node:events';
 import { Worker } from 'node:worker_threads';
 import { MAX_BATCH_BYTES } from '../log/effects.js';
+import { Applier } from './applier.js';
 import type { Batch } from './batch.js';
 import { type Job, type JobResult, Word, type WorkerSetup } from './mailbox.js';
 import type { Partitions } from './partitions.js';
-import { BATCH_SLOTS, FULL_BATCH_BYTES } from './tuning.js';
+import { BATCH_SLOTS, FULL_BATCH_BYTES, SMALL_ROUND_BYTES } from './tuning.js';
 
 interface Member {
   readonly worker: Worker;
@@ -25,6 +26,7 @@ export class WorkerPool {
   readonly #mailbox = new Int32Array(new SharedArrayBuffer(Word.Count * 4));
   readonly #partitions: Partitions;
   readonly #members: Member[] = [];
+  #appliers: readonly Applier[] | null = null;
   #closing = false;
 
   constructor(partitions: Partitions) {
@@ -33,14 +35,13 @@ export class WorkerPool {
 
   /** Resolves when every worker runs. After a call of `onDeath`, no round or job can be relied on to end. */
   async start(onDeath: (cause: Error) => void): Promise<void> {
-    const { memory, trees, clock } = this.#partitions;
+    const { memory, trees } = this.#partitions;
     const starting = trees.map(async (_, index) => {
       const workerData: WorkerSetup = {
         index,
         partitions: memory,
         mailbox: this.#mailbox.buffer,
         slots: this.slots,
-        batch: clock.published,
       };
       const worker = new Worker(new URL('worker.js', import.meta.url), {
         workerData,
@@ -63,6 +64,8 @@ export class WorkerPool {
   /** Has the batches applied, and resolves when they are published. One round runs at a time. */
   async apply(batches: readonly Batch[]): Promise<void> {
     const mailbox = this.#mailbox;
+    if (batches.length === 1 && batches[0].length <= SMALL_ROUND_BYTES && !batches[0].mayDeleteRanges)
+      return this.#applyHere(batches[0]);
     mailbox[Word.BatchCount] = batches.length;
     for (const [i, batch] of batches.entries()) {
       mailbox[Word.Batches + 2 * i] = batch.slot;
@@ -71,6 +74,7 @@ export class WorkerPool {
     mailbox[Word.Unfinished] = this.#members.length;
     mailbox[Word.Busy] = 1;
     this.#partitions.beginRound(batches[batches.length - 1].revision);
+    Atomics.add(mailbox, Word.Rounds, 1);
     this.#ring();
     // The wake-up of the round before may come late, and find this one.
     while (Atomics.load(mailbox, Word.Busy) === 1) await Atomics.waitAsync(mailbox, Word.Busy, 1).value;
@@ -89,6 +93,18 @@ export class WorkerPool {
   async close(): Promise<void> {
     this.#closing = true;
     await Promise.all(this.#members.map(({ worker }) => worker.terminate()));
+  }
+
+  /** Between rounds the workers write nothing, so the main thread may take one in their place. */
+  #applyHere({ view, length, revision }: Batch): void {
+    const partitions = this.#partitions;
+    const batch = partitions.beginRound(revision);
+    this.#appliers ??= partitions.trees.map((_, index) => new Applier(partitions, index));
+    for (const applier of this.#appliers) {
+      applier.begin(batch);
+      applier.apply(view, length);
+    }
+    partitions.clock.publish(batch);
   }
 
   #ring(): void {

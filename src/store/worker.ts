@@ -49,11 +49,11 @@ function runJob({ query, format }: Job): void {
 }
 
 port.postMessage('ready');
-for (let applied = setup.batch; ; ) {
+for (let applied = 0; ; ) {
   const bell = Atomics.load(mailbox, Word.Bell);
-  const begun = partitions.clock.begun;
-  if (begun !== applied) applyRound(begun);
-  applied = begun;
+  const rounds = Atomics.load(mailbox, Word.Rounds);
+  if (rounds !== applied) applyRound(partitions.clock.begun);
+  applied = rounds;
   const job = receiveMessageOnPort(port);
   if (job !== undefined) runJob(job.message);
   else Atomics.wait(mailbox, Word.Bell, bell);

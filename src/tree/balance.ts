@@ -6,7 +6,7 @@
 import { Slice } from '../../protocol/slice.js';
 import { fence } from './clock.js';
 import type { Cursor } from './cursor.js';
-import { Head, Header, Inner, Leaf, Node } from './layout.js';
+import { Head, Header, Inner, Leaf, Node, Size } from './layout.js';
 import { clearNode, freeNode, takeNode } from './node-pool.js';
 import { Flag } from './records.js';
 import { refreshSummary } from './summary.js';
@@ -23,6 +23,15 @@ export function setPrefixLength(tree: Tree, node: number, prefixLength: number):
 function edgeRecord(tree: Tree, node: number, last: boolean): number {
   while (tree.isInner(node)) node = tree.childAt(node, last ? tree.sizeOf(node) - 1 : 0);
   return tree.recordAt(node, last ? tree.sizeOf(node) - 1 : 0);
+}
+
+/** Keys that come in order leave full nodes behind, if each split keeps only this many for the next. */
+const APPENDED_SIZE = Size.MergeAt + 1;
+
+/** Whether the path leads past the tree's last key. */
+function isAtEnd({ tree, nodes, indexes, depth: leaf }: Cursor): boolean {
+  for (let depth = 0; depth <= leaf; depth++) if (indexes[depth] < tree.keyCount(nodes[depth])) return false;
+  return true;
 }
 
 const firstKey = new Slice();
@@ -94,6 +103,7 @@ export class Balancer {
     const total = tree.sizeOf(left) + (inputs === 2 ? tree.sizeOf(right) : 0);
     // Joining up to 2(C + 2)/3 leaves the most operations until the new nodes need balancing again.
     const joins = inputs === 2 && 3 * total <= 2 * (tree.capacity + 2);
+    const isAppending = inputs === 1 && isAtEnd(path);
     const collapsesRoot = joins && depth === 1 && tree.sizeOf(parent) === 2;
     const first = this.#take(isInner);
     const second = joins ? 0 : this.#take(isInner);
@@ -103,7 +113,7 @@ export class Balancer {
     this.#stamp(parent);
     fence();
 
-    const half = joins ? total : (total + 1) >> 1;
+    const half = joins ? total : isAppending ? total - APPENDED_SIZE : (total + 1) >> 1;
     this.#build(first, 0, half);
     if (!joins) this.#build(second, half, total);
     const separator = joins ? 0 : isInner ? this.#separatorAfter(half - 1) : tree.recordAt(second, 0);

@@ -1,8 +1,9 @@
 /** `btkv/tree`: an ordered map of byte strings in shared memory, which several threads can read and write. */
 
+import { Buffer } from 'node:buffer';
 import { type Bounds, type Interval, justAfter, narrow, toInterval } from '../../protocol/bounds.js';
-import { Entry, Kind, NEVER } from '../../protocol/entry.js';
-import { Slice, viewOf } from '../../protocol/slice.js';
+import { Entry } from '../../protocol/entry.js';
+import { type Slice, viewOf } from '../../protocol/slice.js';
 import { checkTree, type TreeShape } from './checker.js';
 import { Clock, type ReadSet, Snapshot, SPECULATIVE_TRIES } from './clock.js';
 import { Cursor } from './cursor.js';
@@ -48,6 +49,7 @@ const DEFAULT_BYTES = 2 ** 30;
 const MAX_VALUE_BYTES = 2 ** 29;
 /** A speculative read checks its snapshot before it copies more than this, which could be garbage. */
 const UNCHECKED_BYTES = 65536;
+const SHORT_BYTES = 64;
 const SCAN_OPTIONS = ['gt', 'gte', 'lt', 'lte', 'prefix', 'reverse', 'limit'];
 
 function checkInteger(name: string, value: number, least: number, most: number): number {
@@ -76,10 +78,12 @@ export class BTTree {
   readonly #writer: Writer;
   readonly #cursor: Cursor;
   readonly #scan: Scan;
-  readonly #entry = new Entry();
-  /** Keys are copied here, since that is cheaper than making a view of each. */
-  readonly #keyBytes = new Uint8Array(MAX_KEY_BYTES);
-  readonly #key = new Slice().set(viewOf(this.#keyBytes), 0, 0);
+  readonly #found = new Entry();
+  readonly #added = new Entry();
+  /** Keys and short values are copied here, since that is cheaper than making a view of each. */
+  readonly #scratch = new Uint8Array(MAX_KEY_BYTES + SHORT_BYTES);
+  readonly #scratchView = viewOf(this.#scratch);
+  #copiedBytes = 0;
   #uncheckedBytes = 0;
   #retries = 0;
   #fallbacks = 0;
@@ -93,6 +97,7 @@ export class BTTree {
     this.#writer = new Writer(this.#tree);
     this.#cursor = new Cursor(this.#tree);
     this.#scan = new Scan([this.#tree]);
+    this.#added.key.set(this.#scratchView, 0, 0);
   }
 
   static create(options: BTTreeOptions = {}): BTTree {
@@ -123,8 +128,7 @@ export class BTTree {
   }
 
   get(key: Bytes): Buffer | undefined {
-    const cursor = this.#aim(key);
-    return this.#read(cursor, () => this.#valueOf(cursor.descend()));
+    return this.#read(this.#aim(key), this.#lookUp);
   }
 
   /** Adds or replaces an entry. Throws a RangeError, and changes nothing, when the tree is full. */
@@ -132,25 +136,28 @@ export class BTTree {
     const cursor = this.#aim(key);
     const bytes = toBytes('value', value);
     checkInteger('the length of a value', bytes.length, 0, MAX_VALUE_BYTES);
-    const entry = this.#entry;
-    entry.key.set(this.#key.view, 0, this.#key.length);
-    entry.value.set(viewOf(bytes), 0, bytes.length);
-    entry.kind = Kind.Bytes;
-    entry.version = 0;
-    entry.expiresAt = NEVER;
-    if (!this.#write(() => this.#writer.put(cursor.descend(), entry))) {
-      throw new RangeError('the tree is full: remove entries, or create it with a larger maxBytes');
+    if (bytes.length > SHORT_BYTES) this.#added.value.set(viewOf(bytes), 0, bytes.length);
+    else this.#added.value.set(this.#scratchView, MAX_KEY_BYTES, this.#stage(bytes, MAX_KEY_BYTES));
+    const batch = this.#beginWrite();
+    try {
+      if (this.#writer.put(cursor.descend(), this.#added)) return;
+    } finally {
+      this.#endWrite(batch);
     }
+    throw new RangeError('the tree is full: remove entries, or create it with a larger maxBytes');
   }
 
   /** Removes an entry and returns its value, or undefined if there was none. It works in a full tree. */
   remove(key: Bytes): Buffer | undefined {
     const cursor = this.#aim(key);
-    return this.#write(() => {
-      const value = this.#valueOf(cursor.descend());
+    const batch = this.#beginWrite();
+    try {
+      const value = this.#find()?.copy();
       if (value !== undefined) this.#writer.remove(cursor);
       return value;
-    });
+    } finally {
+      this.#endWrite(batch);
+    }
   }
 
   /** The entry with the smallest key above `key`, which need not exist. Without a key, the first. */
@@ -182,17 +189,32 @@ export class BTTree {
 
   #aim(key: Bytes): Cursor {
     const bytes = toBytes('key', key);
-    this.#key.length = checkInteger('the length of a key', bytes.length, 0, MAX_KEY_BYTES);
-    this.#keyBytes.set(bytes);
-    return this.#cursor.aimAt(this.#key, hashKey(this.#key, this.#tree.hashSeed));
+    const staged = this.#added.key;
+    checkInteger('the length of a key', bytes.length, 0, MAX_KEY_BYTES);
+    staged.length = this.#stage(bytes, 0);
+    return this.#cursor.aimAt(staged, hashKey(staged, this.#tree.hashSeed));
   }
 
-  #valueOf(cursor: Cursor): Buffer | undefined {
-    const record = cursor.find();
-    if (record === 0) return undefined;
-    this.#tree.records.load(record, this.#entry);
-    return this.#copy(this.#entry.value, cursor);
+  /** Copies bytes to the scratch space, and returns their length. */
+  #stage(bytes: Uint8Array, at: number): number {
+    const scratch = this.#scratch;
+    if (bytes.length > SHORT_BYTES) scratch.set(bytes, at);
+    else for (let i = 0; i < bytes.length; i++) scratch[at + i] = bytes[i];
+    return bytes.length;
   }
+
+  /** The value of the key that the cursor is aimed at. It borrows from the tree. */
+  #find(): Slice | undefined {
+    const record = this.#cursor.descend().find();
+    if (record === 0) return undefined;
+    this.#tree.records.load(record, this.#found);
+    return this.#found.value;
+  }
+
+  readonly #lookUp = (): Buffer | undefined => {
+    const value = this.#find();
+    return value && this.#copy(value, this.#cursor);
+  };
 
   #collect(interval: Interval, reverse: boolean, limit: number): TreeEntry[] {
     const scan = this.#scan;
@@ -208,19 +230,18 @@ export class BTTree {
 
   /** Checking at doubling intervals bounds the work done on garbage, and keeps a long scan linear. */
   #copy(bytes: Slice, reads: ReadSet): Buffer {
-    const before = this.#uncheckedBytes;
-    this.#uncheckedBytes += bytes.length + 1;
-    const doubled =
-      Math.clz32(before / UNCHECKED_BYTES) !== Math.clz32(this.#uncheckedBytes / UNCHECKED_BYTES);
-    if (doubled && !this.#snapshot.holds(reads)) throw new Error('the snapshot no longer holds');
+    this.#copiedBytes += bytes.length + 1;
+    if (this.#copiedBytes > this.#uncheckedBytes) {
+      this.#uncheckedBytes = 2 * this.#copiedBytes;
+      if (!this.#snapshot.holds(reads)) throw new Error('the snapshot no longer holds');
+    }
     return bytes.copy();
   }
 
   #read<T>(reads: ReadSet, read: () => T): T {
     for (let tries = 0; tries < SPECULATIVE_TRIES; tries++) {
       if (tries > 0) this.#retries++;
-      this.#snapshot.open();
-      this.#uncheckedBytes = 0;
+      this.#open();
       try {
         const result = read();
         if (this.#snapshot.holds(reads)) return result;
@@ -235,23 +256,28 @@ export class BTTree {
   #locked<T>(action: () => T): T {
     this.#lock.acquire();
     try {
-      this.#snapshot.open();
-      this.#uncheckedBytes = 0;
+      this.#open();
       return action();
     } finally {
       this.#lock.release();
     }
   }
 
-  #write<T>(write: () => T): T {
-    return this.#locked(() => {
-      const batch = this.#clock.begin();
-      try {
-        this.#writer.begin(batch);
-        return write();
-      } finally {
-        this.#clock.publish(batch);
-      }
-    });
+  #open(): void {
+    this.#snapshot.open();
+    this.#copiedBytes = 0;
+    this.#uncheckedBytes = UNCHECKED_BYTES;
+  }
+
+  #beginWrite(): number {
+    this.#lock.acquire();
+    const batch = this.#clock.begin();
+    this.#writer.begin(batch);
+    return batch;
+  }
+
+  #endWrite(batch: number): void {
+    this.#clock.publish(batch);
+    this.#lock.release();
   }
 }

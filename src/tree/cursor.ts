@@ -39,7 +39,7 @@ export class Cursor implements ReadSet {
   /** Where `find` found the key. Before that it is a guess, which `find` tries first. */
   slot = -1;
   /** `Header.Shape` when the path was begun. */
-  shape = 0;
+  shape = -1;
   /** Nodes that were read and are no longer on the path. */
   readonly #behind: number[] = [];
   #behindCount = 0;

@@ -7,7 +7,7 @@
 
 import { Aim, type Cursor } from './cursor.js';
 import { offsetOf } from './heap.js';
-import { Leaf, Node, Size } from './layout.js';
+import { Inner, Leaf, Node, Size } from './layout.js';
 import { guessRank, slotWithTag } from './search.js';
 import type { Tree } from './tree.js';
 
@@ -103,6 +103,18 @@ export class GroupWalk {
     touchNodes(words, count);
     if (this.#needsHeads) touchHeads(words, count);
     touchRecords(this.#tree, this.#guessRecords());
+    if (height > 0 && cursors[0].aim === Aim.Write) this.#touchVersions(height - 1);
+  }
+
+  /** Every write raises the version beside its leaf. */
+  #touchVersions(depth: number): void {
+    const { words } = this.#tree;
+    let loaded = 0;
+    for (let i = 0; i < this.count; i++) {
+      const { nodes, indexes } = this.#cursors[i];
+      loaded ^= words[nodes[depth] + Inner.Versions + 2 * indexes[depth]];
+    }
+    sink[0] = loaded;
   }
 
   #guessRecords(): number {

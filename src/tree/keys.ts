@@ -28,11 +28,20 @@ function mix(hash: number): number {
 export function hashKey(key: Slice, seed: number): number {
   const { view, start, length } = key;
   let hash = seed;
+  let other = Math.imul(seed | 1, 0x9e3779b1);
   let i = 0;
-  for (; i + 4 <= length; i += 4) hash = mix(hash ^ view.getInt32(start + i, true));
+  // Two chains, which the processor runs side by side.
+  for (; i + 8 <= length; i += 8) {
+    hash = mix(hash ^ view.getInt32(start + i, true));
+    other = mix(other ^ view.getInt32(start + i + 4, true));
+  }
+  if (i + 4 <= length) {
+    hash = mix(hash ^ view.getInt32(start + i, true));
+    i += 4;
+  }
   let tail = length & 0xff;
   for (; i < length; i++) tail = (tail << 8) | view.getUint8(start + i);
-  return mix(hash ^ tail);
+  return mix(((hash + other) | 0) ^ tail);
 }
 
 /** The byte of a hash that a leaf keeps beside a slot. 0 marks a free slot, so it is never 0. */

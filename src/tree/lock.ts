@@ -18,12 +18,8 @@ export class Lock {
   acquire(): void {
     const state = this.#state;
     for (let spin = 0; spin < SPINS; spin++) {
-      if (
-        Atomics.load(state, 0) === State.Free &&
-        Atomics.compareExchange(state, 0, State.Free, State.Held) === State.Free
-      ) {
-        return;
-      }
+      const looksFree = spin === 0 || Atomics.load(state, 0) === State.Free;
+      if (looksFree && Atomics.compareExchange(state, 0, State.Free, State.Held) === State.Free) return;
     }
     while (Atomics.exchange(state, 0, State.Contended) !== State.Free)
       Atomics.wait(state, 0, State.Contended);

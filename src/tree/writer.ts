@@ -20,6 +20,7 @@ export class Writer {
   readonly #tree: Tree;
   readonly #balancer: Balancer;
   #batch = 0;
+  #hasFenced = false;
 
   constructor(tree: Tree) {
     this.#tree = tree;
@@ -28,7 +29,16 @@ export class Writer {
 
   begin(batch: number): void {
     this.#batch = batch;
+    // The fence after the batch's first stamp on a node serves this one too.
+    this.#hasFenced = false;
     this.#tree.words[Header.SummaryStamp] = batch;
+  }
+
+  /** Stamps the leaves of a group of writes ahead, so that they share one fence. Each fence waits for all earlier stores. */
+  prepare(paths: readonly Cursor[], count: number): void {
+    const words = this.#tree.words;
+    for (let i = 0; i < count; i++) words[paths[i].leaf + Node.Stamp] = this.#batch;
+    this.#hasFenced = true;
     fence();
   }
 
@@ -37,17 +47,38 @@ export class Writer {
    * False, with every entry as it was, when the tree's memory is used up.
    */
   put(path: Cursor, entry: Entry): boolean {
-    const tree = this.#tree;
     for (;;) {
       const old = this.#find(path);
       if (old !== 0) return this.#replace(path, old, entry);
       const shared = path.locate(true);
       const depth = this.#firstUnbalanced(path, true);
       if (depth < 0) return this.#insert(path, entry, shared);
-      if (tree.sizeOf(path.nodes[depth]) === Size.MergeAt) this.#balancer.merge(path, depth, this.#batch);
-      else if (reserveForSplit(tree.words)) this.#balancer.split(path, depth, this.#batch);
-      else return false;
+      if (!this.#repair(path, depth)) return false;
     }
+  }
+
+  /**
+   * A put without a search, for keys that come in order. False, with every entry as it was, unless the key is above all
+   * others and there is room. `tail` must be aimed at the key, and be used for nothing else.
+   */
+  append(tail: Cursor, entry: Entry): boolean {
+    const tree = this.#tree;
+    if (tail.shape !== tree.words[Header.Shape]) tail.toEdge(true);
+    const size = tree.sizeOf(tail.leaf);
+    if (size === 0) return false;
+    const last = tree.recordAt(tail.leaf, size - 1);
+    const shared = tree.records.sharedLength(entry.key, last);
+    if (tree.records.compare(entry.key, last, shared) <= 0) return false;
+    tail.indexes[tail.depth] = size;
+    for (
+      let depth = this.#firstUnbalanced(tail, true);
+      depth >= 0;
+      depth = this.#firstUnbalanced(tail, true)
+    ) {
+      if (!this.#repair(tail, depth)) return false;
+      tail.toEdge(true);
+    }
+    return this.#insert(tail, entry, shared);
   }
 
   /** Removes the key that the cursor is aimed at, as for `put`. False if it was absent. It needs no memory. */
@@ -62,6 +93,15 @@ export class Writer {
       }
       this.#balancer.merge(path, depth, this.#batch);
     }
+  }
+
+  /** False when a split finds no memory. */
+  #repair(path: Cursor, depth: number): boolean {
+    const tree = this.#tree;
+    if (tree.sizeOf(path.nodes[depth]) === Size.MergeAt) this.#balancer.merge(path, depth, this.#batch);
+    else if (reserveForSplit(tree.words)) this.#balancer.split(path, depth, this.#batch);
+    else return false;
+    return true;
   }
 
   #find(path: Cursor): number {
@@ -82,7 +122,8 @@ export class Writer {
 
   #stamp(node: number): void {
     const words = this.#tree.words;
-    if (words[node + Node.Stamp] === this.#batch) return;
+    if (words[node + Node.Stamp] === this.#batch && this.#hasFenced) return;
+    this.#hasFenced = true;
     words[node + Node.Stamp] = this.#batch;
     fence();
   }

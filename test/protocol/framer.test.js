@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { Framer } from '../../dist/protocol/framer.js';
 import { LIMITS } from '../../dist/protocol/limits.js';
-import { Slice } from '../../dist/protocol/slice.js';
+import { Slice, viewOf } from '../../dist/protocol/slice.js';
 import { Random, SEED } from '../support/random.js';
 import { randomMsgpack } from '../support/random-values.js';
 import { pack } from '../support/rpc-driver.js';
@@ -67,4 +67,25 @@ test(`random bytes are framed alike however they are split (seed ${SEED})`, () =
     );
     assert.equal(split.fault?.error.message, whole.fault?.error.message);
   }
+});
+
+test(`a lent buffer may be written over after each release, with frames left unread (seed ${SEED})`, () => {
+  const random = new Random('lent');
+  const sent = Array.from({ length: 600 }, () =>
+    pack(Buffer.alloc(random.below(random.pick([50, 40_000])), random.below(256))),
+  );
+  const bytes = Buffer.concat(sent);
+  const shared = Buffer.alloc(60_000);
+  const streams = [0, 1].map(() => ({ framer: new Framer(LIMITS), at: 0, frames: [] }));
+  const frame = new Slice();
+  while (streams.some(({ frames }) => frames.length < sent.length)) {
+    const stream = random.pick(streams);
+    const length = bytes.copy(shared, 0, stream.at, stream.at + random.below(shared.length));
+    stream.at += length;
+    stream.framer.lend(shared, viewOf(shared), length);
+    while (random.chance(0.9) && stream.framer.next(frame)) stream.frames.push(frame.copy());
+    stream.framer.release();
+    shared.fill(0xc1);
+  }
+  for (const { frames } of streams) assert.ok(Buffer.concat(frames).equals(bytes));
 });

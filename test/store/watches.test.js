@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { once } from 'node:events';
+import { createInterface } from 'node:readline';
 import { test } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Slice } from '../../dist/protocol/slice.js';
@@ -84,22 +84,32 @@ test('unwatch, a closed connection and a stop each end a watch', async (t) => {
 test('server-sent events carry revisions as ids, resume by Last-Event-ID, and have heartbeats', async (t) => {
   t.mock.timers.enable({ apis: ['setInterval'] });
   const { rpc, http } = await startServer(t);
-  const read = async (response) => `${await once(response, 'data')}`;
+  const blocksOf = (response) => {
+    const lines = createInterface({ input: response })
+      .on('error', () => {})
+      [Symbol.asyncIterator]();
+    const read = async () => {
+      const { value } = await lines.next();
+      return value === '' ? '' : `${value}\n${await read()}`;
+    };
+    return read;
+  };
   await rpc.put('a', 'v');
   const fresh = await http.open('GET', '/v1/watch?prefix=a');
+  const read = blocksOf(fresh);
   assert.deepEqual(
-    [fresh.headers['content-type'], await read(fresh)],
-    ['text/event-stream', ': watching\nid: 1\n\n'],
+    [fresh.headers['content-type'], await read()],
+    ['text/event-stream', ': watching\nid: 1\n'],
   );
-  const [event] = await Promise.all([read(fresh), rpc.delete('a')]);
-  assert.equal(event, 'id: 2\ndata: {"revision":2,"events":[{"type":"delete","key":"a"}]}\n\n');
+  await rpc.delete('a');
+  assert.equal(await read(), 'id: 2\ndata: {"revision":2,"events":[{"type":"delete","key":"a"}]}\n');
   await rpc.put('b', 'v');
   t.mock.timers.tick(10_000);
-  assert.equal(await read(fresh), ': heartbeat\nid: 3\n\n');
-  const resumed = await http.open('GET', '/v1/watch?afterRevision=0', { headers: { 'last-event-id': '2' } });
-  let text = '';
-  while (!text.includes('data:')) text += await read(resumed);
-  assert.match(text, /^: watching\n\nid: 3\n/);
+  assert.equal(await read(), ': heartbeat\nid: 3\n');
+  const resumed = blocksOf(
+    await http.open('GET', '/v1/watch?afterRevision=0', { headers: { 'last-event-id': '2' } }),
+  );
+  assert.match(`${await resumed()}${await resumed()}`, /^: watching\nid: 3\ndata/);
   assert.equal((await http.send('GET', '/v1/watch', { headers: { 'last-event-id': 'x' } })).status, 400);
 });
 
