@@ -61,6 +61,7 @@ export class Snapshotter {
   async stop(): Promise<void> {
     while (this.#last !== null) await this.#last;
     if (this.#retry !== null) clearTimeout(this.#retry);
+    this.#retry = null;
   }
 
   async #save(): Promise<void> {
