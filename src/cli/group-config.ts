@@ -1,6 +1,8 @@
-import { rootCertificates } from 'node:tls';
+import { X509Certificate } from 'node:crypto';
+import { createSecureContext, rootCertificates } from 'node:tls';
 import type { Option } from 'commander';
 import type { GroupConfig } from '../cluster/join.js';
+import type { EtcdOptions } from '../log/etcd/client.js';
 import type { Tls } from '../service/service.js';
 import { byteSize, flag } from './flags.js';
 import { readFlagFile } from './secrets.js';
@@ -30,7 +32,7 @@ export function groupFlags(): Option[] {
     flag(
       '--etcd-history <size>',
       'log to keep in etcd for nodes that were down; 32mb by default',
-      byteSize(0),
+      byteSize(1),
     ),
     flag('--etcd-ca <path>', 'PEM certificate to trust for etcd'),
     flag('--etcd-cert <path>', 'PEM certificate to show to etcd'),
@@ -42,18 +44,52 @@ export function groupFlags(): Option[] {
   ];
 }
 
+function isDecodable(text: string): boolean {
+  try {
+    decodeURIComponent(text);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
 /** No message repeats a URL, since it may hold a password. */
 function toEtcdUrl(text: string): URL {
   const url = URL.canParse(text.trim()) ? new URL(text.trim()) : null;
-  if (
-    url === null ||
-    !/^https?:$/.test(url.protocol) ||
-    url.pathname !== '/' ||
-    /%(?![\da-f]{2})/i.test(text)
-  ) {
-    throw new UserError('--etcd must be URLs like http://host:2379, with commas between them');
+  const isBare = url !== null && url.pathname + url.search + url.hash === '/';
+  if (isBare && /^https?:$/.test(url.protocol) && isDecodable(text)) return url;
+  throw new UserError(
+    '--etcd must be URLs like http://host:2379, with commas between them, and any password percent-encoded',
+  );
+}
+
+function readCertificate(name: string, path: string | undefined): Buffer | undefined {
+  if (path === undefined) return undefined;
+  const pem = readFlagFile(name, path);
+  try {
+    new X509Certificate(pem);
+  } catch {
+    throw new UserError(`${name} must be a PEM certificate`);
   }
-  return url;
+  return pem;
+}
+
+function toEtcdOptions(list: string, { etcdCa, etcdCert, etcdKey }: GroupFlags): EtcdOptions {
+  const urls = list.split(',').map(toEtcdUrl);
+  if ((etcdCert === undefined) !== (etcdKey === undefined))
+    throw new UserError('--etcd-cert and --etcd-key go together');
+  if ((etcdCa ?? etcdCert) !== undefined && urls.some(({ protocol }) => protocol !== 'https:'))
+    throw new UserError(
+      '--etcd-ca and --etcd-cert are for TLS, so each URL in --etcd must start with https://',
+    );
+  const cert = readCertificate('--etcd-cert', etcdCert);
+  const key = etcdKey === undefined ? undefined : readFlagFile('--etcd-key', etcdKey);
+  try {
+    createSecureContext({ cert, key });
+  } catch (error) {
+    throw new UserError(`--etcd-key must be the PEM key of --etcd-cert: ${(error as Error).message}`);
+  }
+  return { urls, ca: readCertificate('--etcd-ca', etcdCa), cert, key };
 }
 
 export function toGroupConfig(
@@ -73,27 +109,20 @@ export function toGroupConfig(
     throw new UserError('--group must be 1 to 64 letters, digits, dots, dashes or underscores');
   if (!/^[^/@]+:[1-9]\d*$/.test(advertise) || !URL.canParse(`btkv://${advertise}`))
     throw new UserError('--advertise must be like host:7381');
+  if (/^(0\.0\.0\.0|\[::\]):/.test(advertise))
+    throw new UserError('--advertise must be an address at which the other nodes reach this one');
   if (server.durability === 'none')
     throw new UserError(
       'a node of a group keeps a copy on disk, so --durability none does not go with --etcd',
     );
   if (server.readToken !== undefined && server.token === undefined)
     throw new UserError('nodes forward writes with --token, so a group needs it beside --read-token');
-  if ((flags.etcdCert === undefined) !== (flags.etcdKey === undefined))
-    throw new UserError('--etcd-cert and --etcd-key go together');
-  const read = (name: string, path: string | undefined): Buffer | undefined =>
-    path === undefined ? undefined : readFlagFile(name, path);
-  const peerCa = read('--tls-ca', flags.tlsCa);
+  const peerCa = readCertificate('--tls-ca', flags.tlsCa);
   return {
     name: group,
     address: advertise,
     etcdHistory: flags.etcdHistory ?? DEFAULT_HISTORY_BYTES,
-    etcd: {
-      urls: etcd.split(',').map(toEtcdUrl),
-      ca: read('--etcd-ca', flags.etcdCa),
-      cert: read('--etcd-cert', flags.etcdCert),
-      key: read('--etcd-key', flags.etcdKey),
-    },
+    etcd: toEtcdOptions(etcd, flags),
     peers: {
       token: server.token,
       ca: server.tls && (peerCa ? [peerCa] : [...rootCertificates, server.tls.cert]),

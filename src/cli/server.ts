@@ -8,7 +8,7 @@ import { type CommitLog, NoLog } from '../log/commit-log.js';
 import { DataFolder } from '../log/data-folder.js';
 import { FileLog } from '../log/file-log.js';
 import { DISK } from '../log/file-system.js';
-import { membershipPath, readMembership } from '../log/membership.js';
+import { howToLeave, readMembership } from '../log/membership.js';
 import { RpcServer } from '../rpc/rpc-server.js';
 import { Access } from '../service/access.js';
 import { Service } from '../service/service.js';
@@ -43,8 +43,10 @@ async function openLog(config: Config, logger: Logger, onFailure: OnFailure): Pr
   if (replication)
     return (await import('../cluster/join.js')).join(replication, folder, log, membership, logger);
   if (membership === null) return { log };
-  const remedy = `start it with --etcd, or remove ${membershipPath(folder)} to leave the group for good`;
-  throw new UserError(`${folder.path} belongs to the group ${membership.group}: ${remedy}`);
+  const remedy = howToLeave(folder, membership);
+  throw new UserError(
+    `${folder.path} belongs to the group ${membership.group}: start it with --etcd. ${remedy}`,
+  );
 }
 
 export class Server {

@@ -11,7 +11,7 @@ import type { ReplicatedLog } from '../log/etcd/replicated-log.js';
 import type { View } from '../log/etcd/shared-log.js';
 import { seed } from '../log/folder-tools.js';
 import { DataError } from '../log/format.js';
-import { type Membership, membershipPath, writeMembership } from '../log/membership.js';
+import { howToLeave, type Membership, writeMembership } from '../log/membership.js';
 import { decodeSnapshot, type SnapshotContent } from '../log/snapshot.js';
 import type { Store } from '../store/store.js';
 import { PeerLink, type PeerOptions } from './peer-link.js';
@@ -63,7 +63,7 @@ export class Replica {
     const { folder, log, name } = this.#parts;
     if (this.#membership === null) return { id: randomUUID(), storeId: log.storeId, base: this.revision };
     // This folder may be behind others, so founding the group anew is the operator's call.
-    const remedy = `To found it anew from this folder, remove ${membershipPath(folder)}`;
+    const remedy = howToLeave(folder, this.#membership);
     throw new DataError(
       `${folder.path} belongs to the group ${this.#membership.group}, but etcd has no group ${name}. ${remedy}`,
     );
@@ -81,14 +81,14 @@ export class Replica {
         `${folder.path} holds another store than the group ${name}; join it with an empty folder`,
       );
     }
-    if (this.#parts.log.writer === null && this.isMember && this.revision > head.revision) {
+    if (this.isMember && this.revision > head.revision) {
       throw new DataError(
         `${folder.path} is at revision ${this.revision}, but the log in etcd ends at ${head.revision}`,
       );
     }
   }
 
-  /** Applies some of the log in etcd. False if there was nothing to apply. */
+  /** Applies some of the log in etcd, which must have more. False if that has been trimmed. */
   async follow(): Promise<boolean> {
     const { log, store } = this.#parts;
     const before = this.revision;

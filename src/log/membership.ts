@@ -17,8 +17,15 @@ export interface Membership {
   readonly isFilling: boolean;
 }
 
-export function membershipPath(folder: DataFolder): string {
+function membershipPath(folder: DataFolder): string {
   return join(folder.path, NAME);
+}
+
+/** For a message: how the folder can become that of a single node, or found another group. */
+export function howToLeave(folder: DataFolder, { isFilling }: Membership): string {
+  return isFilling
+    ? 'It was being filled, and holds no whole copy'
+    : `To leave the group for good with what this folder holds, remove ${membershipPath(folder)}`;
 }
 
 export async function readMembership(folder: DataFolder): Promise<Membership | null> {
@@ -31,8 +38,10 @@ export async function readMembership(folder: DataFolder): Promise<Membership | n
   } catch {
     throw new Damage(path, 0, 'it is not JSON');
   }
-  if (record.format > FORMAT_VERSION)
+  if (record?.format > FORMAT_VERSION)
     throw new DataError(`${path} has format ${record.format}: use a newer btkv`);
+  if (typeof record?.id !== 'string' || typeof record.isFilling !== 'boolean')
+    throw new Damage(path, 0, 'it lacks a field');
   return record;
 }
 

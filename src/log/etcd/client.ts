@@ -1,8 +1,8 @@
-/** Calls to etcd. Each goes to one member, and a failure moves the next call on to another. */
+/** Calls to etcd. Each goes to one member, and one that gets no answer moves the next call on to another. */
 
 import { rootCertificates } from 'node:tls';
 import { Client, credentials, Metadata, type ServiceError, status } from '@grpc/grpc-js';
-import { LOGIN, type Range, type Rpc, type Stored, TXN, type TxnResult, WATCH } from './messages.js';
+import { LOGIN, RANGE, type Range, type Rpc, type Stored, WATCH } from './messages.js';
 
 export interface EtcdOptions {
   /** A user and password in any of them log in to all. */
@@ -12,8 +12,13 @@ export interface EtcdOptions {
   readonly key?: Buffer;
 }
 
-/** A failed call. Unless it `isRefusal`, it may still take effect, even later. */
+const ANSWERS = [status.NOT_FOUND, status.OUT_OF_RANGE, status.PERMISSION_DENIED];
+
+/** A failed call. Unless it `isAnswer`, it may still take effect, even later. */
 export class EtcdError extends Error {
+  /** A working member has dealt with the call, and another would say the same. */
+  readonly isAnswer: boolean;
+  /** The write may have been applied all the same. */
   readonly isOutOfSpace: boolean;
   /** The credentials are wrong or do not suffice, which trying again will not mend. */
   readonly isRefusal: boolean;
@@ -22,6 +27,7 @@ export class EtcdError extends Error {
   constructor({ code, details }: ServiceError) {
     super(`etcd: ${details}`);
     this.isOutOfSpace = /database space exceeded/.test(details);
+    this.isAnswer = this.isOutOfSpace || ANSWERS.includes(code);
     this.isRefusal =
       code === status.PERMISSION_DENIED ||
       /authentication failed|user name is empty|authentication is not enabled/.test(details);
@@ -44,9 +50,9 @@ const CHANNEL_OPTIONS = {
   'grpc.keepalive_timeout_ms': 3000,
 };
 
-/** The items that each read of a transaction found. */
-export function foundBy({ results }: TxnResult): (readonly Stored[])[] {
-  return results.map(({ found }) => found?.items ?? []);
+/** gRPC would take a missing port for 443, whatever the scheme. */
+function targetOf({ hostname, port, protocol }: URL): string {
+  return `${hostname}:${port || (protocol === 'https:' ? 443 : 80)}`;
 }
 
 export class EtcdClient {
@@ -64,7 +70,7 @@ export class EtcdClient {
     this.#members = urls.map(
       (url) =>
         new Client(
-          url.host,
+          targetOf(url),
           url.protocol === 'https:' ? secure() : credentials.createInsecure(),
           CHANNEL_OPTIONS,
         ),
@@ -85,9 +91,9 @@ export class EtcdClient {
     }
   }
 
-  /** Reads the ranges at one moment, linearizably. */
-  async read(...ranges: Range[]): Promise<(readonly Stored[])[]> {
-    return foundBy(await this.call(TXN, { ops: ranges.map((read) => ({ read })) }));
+  /** Reads at one moment, linearizably. */
+  async read(range: Range): Promise<readonly Stored[]> {
+    return (await this.call(RANGE, range)).items;
   }
 
   /** Starts a watch unless one runs. It is a hint only: it may be late, or stop without a word. */
@@ -105,7 +111,8 @@ export class EtcdClient {
       stream.cancel();
     };
     this.#endWatch = end;
-    stream.on('data', onHint).on('error', end).on('end', end).write({ create });
+    stream.on('data', ({ canceled }) => (canceled ? end() : onHint()));
+    stream.on('error', end).on('end', end).write({ create });
   }
 
   close(): void {
@@ -143,11 +150,12 @@ export class EtcdClient {
         { deadline: Date.now() + CALL_MS },
         (error, response) => {
           if (error === null) return resolve(response as Response);
-          if (this.#current === index) {
+          const failure = new EtcdError(error);
+          if (this.#current === index && !failure.isAnswer) {
             this.#current = (index + 1) % this.#members.length;
             this.#endWatch?.();
           }
-          reject(new EtcdError(error));
+          reject(failure);
         },
       );
     });

@@ -10,19 +10,19 @@ export class Keys {
   readonly head: string;
   readonly leader: string;
   readonly trimmed: string;
+  /** The four keys above, which one read gets together. */
+  readonly state: Range;
   readonly nodes: Range;
-  /** From `head` to `leader`, which are neighbours. */
-  readonly hints: Range;
 
   constructor(name: string) {
     const prefix = `btkv/${name}/`;
     this.#prefix = prefix;
-    this.group = `${prefix}group`;
-    this.head = `${prefix}head`;
-    this.leader = `${prefix}leader`;
-    this.trimmed = `${prefix}trimmed`;
+    this.group = `${prefix}state/group`;
+    this.head = `${prefix}state/head`;
+    this.leader = `${prefix}state/leader`;
+    this.trimmed = `${prefix}state/trimmed`;
     this.nodes = { key: `${prefix}node/`, end: `${prefix}node0` };
-    this.hints = { key: this.head, end: `${this.leader}0` };
+    this.state = { key: `${prefix}state/`, end: `${prefix}state0` };
   }
 
   node(address: string): string {
@@ -71,9 +71,14 @@ export function encodeRecord(record: object): Buffer {
 }
 
 export function decodeRecord<T>({ key, value }: Stored): T {
-  const { format, ...record } = JSON.parse(value.toString());
-  checkFormat(format, key);
-  return record;
+  let parsed: T & { format: number };
+  try {
+    parsed = JSON.parse(value.toString());
+  } catch {
+    throw new DataError(`${key} in etcd is damaged: it is not JSON`);
+  }
+  checkFormat(parsed.format, key);
+  return parsed;
 }
 
 const enum At {

@@ -11,15 +11,15 @@ const { root } = protobuf.parse(`
   message Found { repeated Stored items = 2; }
   message Put { string key = 1; bytes value = 2; int64 lease = 3; }
   message Compare { int32 target = 2; string key = 3; oneof against { int64 created = 5; bytes value = 7; } }
-  message Op { oneof op { Range read = 1; Put put = 2; Range remove = 3; } }
-  message Result { Found found = 1; }
-  message Txn { repeated Compare when = 1; repeated Op ops = 2; repeated Op otherwise = 3; }
-  message TxnResult { Header header = 1; bool succeeded = 2; repeated Result results = 3; }
+  message Op { oneof op { Put put = 2; Range remove = 3; } }
+  message Txn { repeated Compare when = 1; repeated Op ops = 2; }
+  message TxnResult { Header header = 1; bool succeeded = 2; }
   message Compact { int64 revision = 1; }
   message Grant { int64 seconds = 1; int64 id = 2; }
   message LeaseId { int64 id = 1; }
   message Lease { int64 id = 2; int64 seconds = 3; }
   message Watch { Range create = 1; }
+  message Watched { bool canceled = 4; }
   message Login { string name = 1; string password = 2; }
   message Token { string token = 2; }
 `);
@@ -39,7 +39,6 @@ export interface Range {
 }
 
 export type Op =
-  | { readonly read: Range }
   | { readonly remove: Range }
   | { readonly put: { readonly key: string; readonly value: Uint8Array; readonly lease?: number } };
 
@@ -61,13 +60,11 @@ export function hasValue(key: string, value: Uint8Array): Compare {
 export interface Txn {
   readonly when?: readonly Compare[];
   readonly ops: readonly Op[];
-  readonly otherwise?: readonly Op[];
 }
 
 export interface TxnResult {
   readonly header: { readonly revision: number };
   readonly succeeded: boolean;
-  readonly results: readonly { readonly found: { readonly items: readonly Stored[] } | null }[];
 }
 
 export interface Rpc<Request, Response> {
@@ -93,6 +90,7 @@ function rpc<Request extends object, Response>(
   };
 }
 
+export const RANGE = rpc<Range, { items: readonly Stored[] }>('KV/Range', 'Range', 'Found');
 export const TXN = rpc<Txn, TxnResult>('KV/Txn', 'Txn', 'TxnResult');
 export const COMPACT = rpc<{ revision: number }, unknown>('KV/Compact', 'Compact', 'Nothing');
 export const GRANT = rpc<{ id: number; seconds: number }, unknown>('Lease/LeaseGrant', 'Grant', 'Nothing');
@@ -103,7 +101,7 @@ export const KEEP_ALIVE = rpc<{ id: number }, { seconds: number }>(
   'LeaseId',
   'Lease',
 );
-export const WATCH = rpc<{ create: Range }, unknown>('Watch/Watch', 'Watch', 'Nothing');
+export const WATCH = rpc<{ create: Range }, { canceled: boolean }>('Watch/Watch', 'Watch', 'Watched');
 export const LOGIN = rpc<{ name: string; password: string }, { token: string }>(
   'Auth/Authenticate',
   'Login',

@@ -15,7 +15,7 @@ import { BtkvError } from '../../../protocol/errors.js';
 import { findFault, firstRevision } from '../effects.js';
 import { DataError } from '../format.js';
 import type { Effects } from '../snapshot.js';
-import { type EtcdClient, EtcdError, foundBy } from './client.js';
+import { type EtcdClient, EtcdError } from './client.js';
 import {
   decodeBatch,
   decodeRecord,
@@ -25,13 +25,13 @@ import {
   type Keys,
   type Position,
 } from './layout.js';
-import { COMPACT, hasValue, type Op, type Stored, TXN, type TxnResult, wasCreatedAt } from './messages.js';
+import { COMPACT, hasValue, type Op, TXN, wasCreatedAt } from './messages.js';
 
 /** Well within etcd's default limit of 1.5 MiB for a request. */
 const PIECE_BYTES = 2 ** 20;
 /** About what etcd stores for a batch besides its effects. */
 const OVERHEAD_BYTES = 400;
-const BATCHES_PER_READ = 16;
+const MOST_BATCHES_PER_READ = 16;
 /** How long an append goes on without an answer from any member. */
 const PATIENCE_MS = 4000;
 const RETRY_MS = 50;
@@ -52,11 +52,23 @@ export interface View {
 }
 
 export const DEPOSED = new BtkvError('unavailable', 'this node is no longer the leader');
+const NO_SPACE = new BtkvError('disk_full', 'etcd has reached its space quota');
+
+/** How a conditional write ended. After `Refused` and `Full`, one of its tries may have been applied, but none will be. */
+const enum Answer {
+  Done,
+  Refused,
+  Full,
+  None,
+}
 
 export class SharedLog {
   readonly #etcd: EtcdClient;
   readonly #keys: Keys;
   #commitsPerBatch = 1;
+  #batchesPerRead = 1;
+  /** Whether a try of the present append went unanswered. */
+  #hasLostTry = false;
 
   constructor(etcd: EtcdClient, keys: Keys) {
     this.#etcd = etcd;
@@ -66,10 +78,10 @@ export class SharedLog {
   /** Null until the group is founded. */
   async view(): Promise<View | null> {
     const keys = this.#keys;
-    const found = await this.#etcd.read(
-      ...[keys.group, keys.head, keys.trimmed, keys.leader].map((key) => ({ key })),
+    const found = await this.#etcd.read(keys.state);
+    const [group, head, trimmed, leader] = [keys.group, keys.head, keys.trimmed, keys.leader].map((name) =>
+      found.find(({ key }) => key === name),
     );
-    const [group, head, trimmed, leader]: (Stored | undefined)[] = found.map((items) => items[0]);
     if (!group) return null;
     if (!head || !trimmed) throw new DataError(`keys beside ${keys.group} are missing from etcd`);
     return {
@@ -111,40 +123,46 @@ export class SharedLog {
     const pieces = Math.ceil(bytes.length / PIECE_BYTES) - 1;
     const pieceAt = (index: number): Uint8Array =>
       bytes.subarray(index * PIECE_BYTES, (index + 1) * PIECE_BYTES);
+    this.#hasLostTry = false;
     for (let index = 0; index < pieces; index++) {
       const staged = await this.#insist(epoch, head, [
         { put: { key: keys.piece(after, index), value: pieceAt(index) } },
       ]);
-      if (staged === null || !staged.succeeded) throw DEPOSED;
+      if (staged !== Answer.Done) throw staged === Answer.Full ? NO_SPACE : DEPOSED;
     }
     const next = { revision, bytes: head.bytes + bytes.length + OVERHEAD_BYTES };
-    const result = await this.#insist(epoch, head, [
+    const answer = await this.#insist(epoch, head, [
       {
         put: { key: keys.batch(after), value: encodeBatch(epoch, revision, bytes, pieces, pieceAt(pieces)) },
       },
       { put: { key: keys.head, value: encodePosition(next) } },
     ]);
-    if (result?.succeeded) return next;
+    if (answer === Answer.Done) return next;
     // The condition also fails after an earlier try of this very append got through.
-    const [[batch], [trimmed]] = result === null ? [[], []] : foundBy(result);
-    if (batch !== undefined && decodeBatch(batch).epoch === epoch) return next;
-    if (trimmed !== undefined && decodeRecord<Position>(trimmed).revision <= after) throw DEPOSED;
+    const isThere = answer === Answer.None ? null : await this.#hasBatch(epoch, after).catch(() => null);
+    if (isThere) return next;
+    if (isThere === false) throw answer === Answer.Full ? NO_SPACE : DEPOSED;
     throw new BtkvError('outcome_unknown', 'etcd did not say whether the write was committed');
   }
 
-  /** Some of the batches that follow revision `after`. None if there are none, or they have been trimmed. */
+  /** Some of the batches that follow revision `after`, which must be before the head. None if they have been trimmed. */
   async *read(after: number): AsyncGenerator<Effects> {
     const keys = this.#keys;
+    const limit = this.#batchesPerRead;
+    // If this read fails, it may have been too large to arrive in time.
+    this.#batchesPerRead = 1;
     // etcd walks the whole range whatever the limit, so the range is kept near it.
-    const end = keys.batch(after + BATCHES_PER_READ * this.#commitsPerBatch);
-    const [batches] = await this.#etcd.read({ key: keys.batch(after), end, limit: BATCHES_PER_READ });
+    const end = keys.batch(after + limit * this.#commitsPerBatch);
+    const batches = await this.#etcd.read({ key: keys.batch(after), end, limit });
+    this.#batchesPerRead = Math.min(2 * limit, MOST_BATCHES_PER_READ);
+    if (batches[0]?.key !== keys.batch(after)) return await this.#checkTrimmed(keys.batch(after), after);
     for (const stored of batches) {
       if (stored.key !== keys.batch(after)) return;
       const { pieces, revision, crc, lastPiece } = decodeBatch(stored);
       const parts: Uint8Array[] = [];
       for (let index = 0; index < pieces; index++) {
-        const [[piece]] = await this.#etcd.read({ key: keys.piece(after, index) });
-        if (piece === undefined) return;
+        const [piece] = await this.#etcd.read({ key: keys.piece(after, index) });
+        if (piece === undefined) return await this.#checkTrimmed(keys.piece(after, index), after);
         parts.push(piece.value);
       }
       const bytes = pieces === 0 ? lastPiece : Buffer.concat([...parts, lastPiece]);
@@ -171,29 +189,42 @@ export class SharedLog {
     if (succeeded) await this.#etcd.call(COMPACT, header);
   }
 
-  /** Sends a conditional write until a member answers. Null if none did in time. */
-  async #insist(epoch: number, head: Position, ops: readonly Op[]): Promise<TxnResult | null> {
+  /** Sends a conditional write until a member answers, or the time is up. */
+  async #insist(epoch: number, head: Position, ops: readonly Op[]): Promise<Answer> {
     const keys = this.#keys;
     const when = [wasCreatedAt(keys.leader, epoch), hasValue(keys.head, encodePosition(head))];
-    const otherwise = [{ read: { key: keys.batch(head.revision) } }, { read: { key: keys.trimmed } }];
-    const deadline = performance.now() + PATIENCE_MS;
-    for (let isFirst = true; performance.now() < deadline; isFirst = false) {
+    for (
+      const deadline = performance.now() + PATIENCE_MS;
+      performance.now() < deadline;
+      await sleep(RETRY_MS)
+    ) {
       try {
-        return await this.#etcd.call(TXN, { when, ops, otherwise });
+        return (await this.#etcd.call(TXN, { when, ops })).succeeded ? Answer.Done : Answer.Refused;
       } catch (error) {
         if (!(error instanceof EtcdError)) throw error;
-        if (isFirst && error.isOutOfSpace) return this.#afterNoSpace(otherwise);
-        await sleep(RETRY_MS);
+        // The epoch outlives `Full`, so no try, not even of a piece, may be left that could land in a later batch.
+        if (error.isOutOfSpace) return this.#hasLostTry ? Answer.None : Answer.Full;
+        this.#hasLostTry = true;
       }
     }
-    return null;
+    return Answer.None;
   }
 
-  /** etcd may answer that it is out of space, and have applied the write all the same. */
-  async #afterNoSpace(reads: readonly Op[]): Promise<TxnResult | null> {
-    const result = await this.#etcd.call(TXN, { ops: reads }).catch(() => null);
-    if (result === null || foundBy(result)[0].length > 0) return result && { ...result, succeeded: false };
-    throw new BtkvError('disk_full', 'etcd has reached its space quota');
+  /** Whether the batch after a revision is this epoch's. Null if trimming has made that unknowable. */
+  async #hasBatch(epoch: number, after: number): Promise<boolean | null> {
+    const [batch] = await this.#etcd.read({ key: this.#keys.batch(after) });
+    if (batch !== undefined) return decodeBatch(batch).epoch === epoch;
+    return (await this.#isTrimmed(after)) ? null : false;
+  }
+
+  /** Throws unless trimming explains why `key`, of the batch after a revision, was not found. */
+  async #checkTrimmed(key: string, after: number): Promise<void> {
+    if (!(await this.#isTrimmed(after))) throw new DataError(`the log in etcd is damaged: ${key} is missing`);
+  }
+
+  async #isTrimmed(after: number): Promise<boolean> {
+    const view = await this.view();
+    return view === null || view.trimmed.revision > after;
   }
 }
 
