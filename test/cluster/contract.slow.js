@@ -1,19 +1,16 @@
-import { after, before, describe } from 'node:test';
+import { describe } from 'node:test';
 import { contract } from '../contract/contract.js';
-import { Etcd, freePorts } from '../support/etcd.js';
+import { freePorts } from '../support/etcd.js';
 import { temporaryFolder } from '../support/folders.js';
 import { startServer } from '../support/server.js';
+import { sharedEtcd } from './group.js';
 
-let etcd;
+const etcd = sharedEtcd();
 let groups = 0;
-before(async () => {
-  etcd = await Etcd.start();
-});
-after(() => etcd.stop());
 
 async function startNode(t, group) {
   const [rpcPort] = await freePorts(1);
-  const flags = { etcd: etcd.urls, group, advertise: `127.0.0.1:${rpcPort}`, rpcPort };
+  const flags = { etcd: etcd().urls, group, advertise: `127.0.0.1:${rpcPort}`, rpcPort };
   return startServer(t, {
     ...flags,
     durability: 'fsync',

@@ -1,0 +1,82 @@
+import assert from 'node:assert/strict';
+import { rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { test } from 'node:test';
+import { digestOf } from '../support/folders.js';
+import { allEntries, putAll } from '../support/pages.js';
+import { FREE_PORTS, runBtkv, spawnServer } from '../support/process.js';
+import { BOUNDED, Group, served, sharedEtcd } from './group.js';
+
+const etcd = sharedEtcd();
+
+/** Runs a single node on `folder`, puts `keys`, and returns all its entries. */
+async function runAlone(t, folder, keys) {
+  const server = await spawnServer(t, ['--data-dir', folder]).ready();
+  await putAll(server.rpc, keys);
+  const entries = await allEntries(server.rpc);
+  assert.equal(await server.kill('SIGTERM'), 0);
+  return entries;
+}
+
+async function assertExits(life, message) {
+  assert.equal(await life.exited, 1);
+  assert.match(life.stderr, message);
+}
+
+test("a single node's folder seeds a group", BOUNDED, async (t) => {
+  const group = new Group(t, etcd());
+  const [first, second] = [await group.add(), await group.add()];
+  const entries = await runAlone(t, first.folder, ['a', 'b', 'c']);
+  await first.start();
+  await second.start();
+  assert.deepEqual(await group.content(), entries);
+  await first.kill('SIGTERM');
+  await group.byRole([second]);
+  assert.equal(await served(() => second.rpc.put('d', 'v')), 4);
+});
+
+test("another store's folder, and another group's, are refused and keep their data", BOUNDED, async (t) => {
+  const group = await Group.start(t, etcd(), { size: 1 });
+  const stranger = await group.add();
+  const entries = await runAlone(t, stranger.folder, ['mine']);
+  await assertExits(stranger.spawn(), /holds another store than the group/);
+  assert.deepEqual(await runAlone(t, stranger.folder, []), entries);
+
+  const [member] = (await Group.start(t, etcd(), { size: 1 })).nodes;
+  await member.kill('SIGTERM');
+  stranger.folder = member.folder;
+  await assertExits(stranger.spawn(), /holds another store than the group/);
+  await member.start();
+});
+
+test("a member's folder does not start alone until group.json is removed", BOUNDED, async (t) => {
+  const group = await Group.start(t, etcd(), { size: 1 });
+  const [node] = group.nodes;
+  await served(() => node.rpc.put('key', 'value'));
+  const entries = await group.content();
+  await node.kill('SIGTERM');
+  const before = digestOf(node.folder);
+  const { code, stderr } = await runBtkv(['serve', ...FREE_PORTS, '--data-dir', node.folder]);
+  assert.equal(code, 1);
+  assert.match(stderr, /belongs to the group .*--etcd.*group\.json/);
+  assert.deepEqual(digestOf(node.folder), before);
+
+  rmSync(join(node.folder, 'group.json'));
+  assert.deepEqual(await runAlone(t, node.folder, ['alone']).then((all) => all.slice(1)), entries);
+  await assertExits(node.spawn(), /holds another store than the group/);
+});
+
+test('when etcd loses the group, its nodes exit, and one folder can found it anew', BOUNDED, async (t) => {
+  const group = await Group.start(t, etcd(), { size: 2 });
+  const [first, second] = group.nodes;
+  await served(() => first.rpc.put('key', 'value'));
+  const entries = await group.content();
+  await etcd().ctl('del', '--prefix', group.key(''));
+  for (const node of group.nodes) await assertExits(node.process, /was removed or founded anew/);
+  await assertExits(first.spawn(), /etcd has no group .*group\.json/);
+
+  rmSync(join(first.folder, 'group.json'));
+  await first.start();
+  assert.deepEqual(await group.content([first]), entries);
+  await assertExits(second.spawn(), /holds another store than the group/);
+});
