@@ -1,6 +1,8 @@
+import { CLIENT } from './client.js';
 import { CORE } from './core.js';
 import { FEATURES } from './features.js';
 import { GENERATORS } from './generator.js';
+import { GROUP } from './group.js';
 import { HTTP } from './http.js';
 import { LATENCIES } from './latency.js';
 import { MEMORY } from './memory.js';
@@ -13,11 +15,13 @@ import { VARIANTS } from './variants.js';
 export const SCENARIOS: readonly Scenario[] = [
   ...CORE,
   HTTP,
+  CLIENT,
   MEMORY,
   ...GENERATORS,
   ...FEATURES,
   ...LATENCIES,
   ...RESTARTS,
+  ...GROUP,
   ...VARIANTS,
   ...SCALE,
 ];

@@ -37,7 +37,7 @@ const QUIET_MS = 100;
 /** A tick of the kernel's clock may fall to an idle server. */
 const QUIET_CPU_SECONDS = 0.015;
 
-async function freePorts(count: number): Promise<number[]> {
+export async function freePorts(count: number): Promise<number[]> {
   const servers = Array.from({ length: count }, () => createServer().listen(0, '127.0.0.1'));
   await Promise.all(servers.map((server) => once(server, 'listening')));
   const ports = servers.map((server) => (server.address() as AddressInfo).port);
