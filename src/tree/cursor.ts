@@ -14,6 +14,15 @@ import { Header, Inner, Leaf, Node, Size } from './layout.js';
 import { rankIn, slotOf } from './search.js';
 import { latestIndex, type Tree } from './tree.js';
 
+/** Takes what is loaded only to fetch it, so that the compiler keeps the loads. */
+export const SINK = new Int32Array(1);
+
+function touchNode(words: Int32Array, node: number): void {
+  let loaded = 0;
+  for (let line = 0; line < Leaf.Words; line += Size.CacheLineWords) loaded ^= words[node + line];
+  SINK[0] = loaded;
+}
+
 /** What a cursor is after, which tells a group walk what to fetch. */
 export const enum Aim {
   /** The key's entry. */
@@ -97,7 +106,10 @@ export class Cursor implements ReadSet {
 
   descend(): this {
     const { root, words } = this.tree;
-    this.startAt(root).goDown(words[root + Node.Level]);
+    const height = words[root + Node.Level];
+    // The last two nodes are likely misses. Asking for all their lines at once makes that one wait each, not three.
+    touchNode(words, this.startAt(root).goDown(height - 1));
+    if (height > 0) touchNode(words, this.goDown(1));
     return this;
   }
 

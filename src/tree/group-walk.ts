@@ -5,7 +5,7 @@
  * out in one loop, and touched in another.
  */
 
-import { Aim, type Cursor } from './cursor.js';
+import { Aim, type Cursor, SINK } from './cursor.js';
 import { offsetOf } from './heap.js';
 import { Inner, Leaf, Node, Size } from './layout.js';
 import { guessRank, slotWithTag } from './search.js';
@@ -17,8 +17,6 @@ export const GROUP_SIZE = 64;
 const LINE_BYTES = Size.CacheLineWords * 4;
 /** The nodes or records to touch. */
 const addresses = new Int32Array(2 * GROUP_SIZE);
-/** Takes what the touching loops load, so that the compiler keeps the loads. */
-const sink = new Int32Array(1);
 
 /** Touches each node's header and its records or children, which is all that finding a key in a leaf needs. */
 function touchNodes(words: Int32Array, count: number): void {
@@ -27,7 +25,7 @@ function touchNodes(words: Int32Array, count: number): void {
     const node = addresses[i];
     loaded ^= words[node] ^ words[node + Leaf.Records] ^ words[node + Leaf.Records + Size.CacheLineWords];
   }
-  sink[0] = loaded;
+  SINK[0] = loaded;
 }
 
 /** Touches the rest of what an ordered search needs. */
@@ -38,7 +36,7 @@ function touchHeads(words: Int32Array, count: number): void {
     loaded ^=
       words[node + Node.Heads] ^ words[node + Node.Heads + Size.CacheLineWords] ^ words[node + Leaf.Order];
   }
-  sink[0] = loaded;
+  SINK[0] = loaded;
 }
 
 /** Touches the first three cache lines of each record. A segment is padded for this. */
@@ -49,7 +47,7 @@ function touchRecords({ heap }: Tree, count: number): void {
     const at = offsetOf(addresses[i]);
     loaded ^= view.getUint8(at) ^ view.getUint8(at + LINE_BYTES) ^ view.getUint8(at + 2 * LINE_BYTES);
   }
-  sink[0] = loaded;
+  SINK[0] = loaded;
 }
 
 /** Notes a leaf's records from rank `from` up to `to` after `count` other addresses, and returns the new count. */
@@ -62,7 +60,30 @@ function noteRanks(tree: Tree, leaf: number, from: number, to: number, count: nu
 /** Touches the records of a cursor's next `steps`, as far as its leaf goes. */
 export function touchAhead({ tree, leaf, indexes, depth }: Cursor, reverse: boolean, steps: number): void {
   const rank = indexes[depth];
-  touchRecords(tree, noteRanks(tree, leaf, reverse ? rank - steps : rank, reverse ? rank : rank + steps, 0));
+  const count = Math.min(steps, Size.MaxCapacity);
+  touchRecords(tree, noteRanks(tree, leaf, reverse ? rank - count : rank, reverse ? rank : rank + count, 0));
+}
+
+/** Touches the leaves that a cursor's next `steps` will probably reach, as far as they have its leaf's parent. */
+export function touchLeavesAhead(
+  { tree, nodes, indexes, depth }: Cursor,
+  reverse: boolean,
+  steps: number,
+): void {
+  if (depth === 0) return;
+  const parent = nodes[depth - 1];
+  const direction = reverse ? -1 : 1;
+  let count = 0;
+  for (
+    let child = indexes[depth - 1] + direction;
+    child >= 0 && child < tree.sizeOf(parent) && steps > 0;
+    child += direction
+  ) {
+    addresses[count++] = tree.childAt(parent, child);
+    steps -= tree.words[parent + Inner.Counts + child];
+  }
+  touchNodes(tree.words, count);
+  touchHeads(tree.words, count);
 }
 
 /** Cursors of one tree that descend together. */
@@ -114,7 +135,7 @@ export class GroupWalk {
       const { nodes, indexes } = this.#cursors[i];
       loaded ^= words[nodes[depth] + Inner.Versions + 2 * indexes[depth]];
     }
-    sink[0] = loaded;
+    SINK[0] = loaded;
   }
 
   #guessRecords(): number {

@@ -8,7 +8,7 @@ import { Entry } from '../../protocol/entry.js';
 import { Slice } from '../../protocol/slice.js';
 import type { ReadSet, Snapshot } from './clock.js';
 import { Cursor } from './cursor.js';
-import { touchAhead } from './group-walk.js';
+import { touchAhead, touchLeavesAhead } from './group-walk.js';
 import type { Tree } from './tree.js';
 
 export class Scan implements ReadSet {
@@ -23,8 +23,9 @@ export class Scan implements ReadSet {
   #reverse = false;
   /** The far end of the interval, if it has one. */
   #end: Slice | null = null;
-  /** How many more steps the caller expects to take, in each tree. */
+  /** How many steps the caller expects to take, in each tree. */
   #expected = 0;
+  #steps = 0;
   readonly #candidate = new Slice();
 
   constructor(trees: readonly Tree[]) {
@@ -47,7 +48,11 @@ export class Scan implements ReadSet {
     }
     this.#start(reverse, to === null || (reverse && to.length === 0) ? null : Slice.of(to));
     this.#expected = Math.ceil(expected / this.cursors.length);
-    if (expected > 1) for (const cursor of this.cursors) touchAhead(cursor, reverse, this.#expected);
+    if (expected <= 1) return;
+    for (const cursor of this.cursors) {
+      touchLeavesAhead(cursor, reverse, this.#expected - cursor.leftInLeaf(reverse));
+      touchAhead(cursor, reverse, this.#expected);
+    }
   }
 
   /** Starts beside the key that every cursor has already descended to, and has no far end. */
@@ -64,6 +69,7 @@ export class Scan implements ReadSet {
     else for (let i = 0; i < cursors.length; i++) this.#advance(i);
     const taken = cursors.length === 1 ? 0 : this.#nearest();
     this.#taken = taken;
+    this.#steps++;
     if (this.#waiting[taken] === 0) return false;
     cursors[taken].tree.records.load(this.#waiting[taken], this.entry);
     return this.#end === null || this.entry.key.compare(this.#end) < 0 !== this.#reverse;
@@ -83,13 +89,15 @@ export class Scan implements ReadSet {
     this.#reverse = reverse;
     this.#end = end;
     this.#taken = -1;
+    this.#steps = 0;
   }
 
   #advance(index: number): void {
     const cursor = this.cursors[index];
     const entersLeaf = cursor.leftInLeaf(this.#reverse) === 0;
     this.#waiting[index] = cursor.step(this.#reverse);
-    if (entersLeaf && this.#expected > 1) touchAhead(cursor, this.#reverse, this.#expected);
+    if (entersLeaf && this.#expected > 1)
+      touchAhead(cursor, this.#reverse, this.#expected - ((this.#steps / this.cursors.length) | 0));
   }
 
   /** The cursor whose record comes first. The trees are few, so a linear search beats a heap. */
