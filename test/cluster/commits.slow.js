@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict';
+import { execFileSync } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import { test } from 'node:test';
 import { until } from '../support/etcd.js';
@@ -141,13 +142,29 @@ test('an entry that expires during a failover is removed once, by the next leade
   assert.equal(await group.revisionOf('head'), 3);
 });
 
-test('a node that finds a hole in the log exits, naming the key', BOUNDED, async (t) => {
+test('a node that finds a key of the log damaged or missing exits, naming it', BOUNDED, async (t) => {
   const group = await Group.start(t, etcd(), { size: 1 });
   for (const key of ['a', 'b']) await served(() => group.nodes[0].rpc.put(key, 'x'));
   const [first] = await etcd().keys(group.key('log/'));
-  await etcd().ctl('del', first);
-  const life = (await group.add()).spawn();
-  await until('it exits', () => life.child.exitCode !== null);
-  assert.equal(await life.exited, 1);
-  assert.ok(life.stderr.includes(`${first} is missing`), life.stderr);
+  const node = await group.add();
+  for (const [damage, message] of [
+    [['put', first, 'junk'], `${first} in etcd is damaged`],
+    [['del', first], `${first} is missing`],
+  ]) {
+    await etcd().ctl(...damage);
+    assert.equal(await node.spawn().exited, 1);
+    assert.ok(node.process.stderr.includes(message), node.process.stderr);
+  }
+});
+
+test('a node whose disk is full exits, and catches up when it has room', BOUNDED, async (t) => {
+  const group = await Group.start(t, etcd(), { size: 2 });
+  const [leader, follower] = await group.byRole();
+  execFileSync('prlimit', [`--pid=${follower.process.child.pid}`, '--fsize=100000:unlimited']);
+  const txn = largeTxn();
+  await served(() => leader.rpc.txn(txn));
+  assert.equal(await follower.process.exited, 1);
+  assert.match(follower.process.stderr, /the disk is full/);
+  await follower.start();
+  assertHolds(await group.content(), txn, 1);
 });

@@ -25,6 +25,14 @@ survives('the death of its leader', async ([leader, ...others], load) => {
   await leader.start();
 });
 
+survives('a rolling restart', async (nodes, load) => {
+  for (const node of nodes) {
+    assert.equal(await node.kill('SIGTERM'), 0);
+    await node.start();
+    await load.progress();
+  }
+});
+
 survives('a leader that is frozen past its lease, and wakes', async ([leader, ...others], load, group) => {
   leader.signal('SIGSTOP');
   await group.byRole(others);
