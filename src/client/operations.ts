@@ -19,6 +19,7 @@ import type {
   PutOptions,
   RangeOptions,
   RawEntry,
+  ReadOptions,
   ScanOptions,
   ServerInfo,
   TransactOptions,
@@ -48,13 +49,13 @@ export class Client {
     return this.#channel.server;
   }
 
-  get<Value = unknown>(key: Key, options?: CallOptions): Promise<Found<Value>> {
-    return this.#call(() => requests.get(key), options) as Promise<Found<Value>>;
+  get<Value = unknown>(key: Key, options?: ReadOptions): Promise<Found<Value>> {
+    return this.#channel.call(() => requests.get(key, options), options) as Promise<Found<Value>>;
   }
 
   /** Reads all the keys at one revision. */
-  getMany<Value = unknown>(keys: readonly Key[], options?: CallOptions): Promise<Found<Value>[]> {
-    return this.#call(() => requests.getMany(keys), options) as Promise<Found<Value>[]>;
+  getMany<Value = unknown>(keys: readonly Key[], options?: ReadOptions): Promise<Found<Value>[]> {
+    return this.#channel.call(() => requests.getMany(keys, options), options) as Promise<Found<Value>[]>;
   }
 
   /** Resolves with the entry's new version. */
@@ -96,7 +97,7 @@ export class Client {
     return entriesOf(this.#channel, options);
   }
 
-  count(options: Bounds & CallOptions = {}): Promise<Count> {
+  count(options: Bounds & ReadOptions = {}): Promise<Count> {
     return this.#channel.call(() => requests.overBounds('count', options), options);
   }
 

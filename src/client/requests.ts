@@ -5,7 +5,17 @@ import type { Request } from './call.js';
 import type { Decoder } from './decoder.js';
 import { checkObject, describe } from './encode.js';
 import { toWireBounds, toWireKey } from './keys.js';
-import type { Bounds, CallOptions, Entry, Key, NearestOptions, Page, RangeOptions, Txn } from './types.js';
+import type {
+  Bounds,
+  CallOptions,
+  Entry,
+  Key,
+  NearestOptions,
+  Page,
+  RangeOptions,
+  ReadOptions,
+  Txn,
+} from './types.js';
 
 const readValue = (result: Decoder): never => result.value() as never;
 const readEntry = (result: Decoder): Entry | undefined => result.entry();
@@ -24,13 +34,14 @@ export function plain(method: string, ...params: unknown[]): Request<never> {
   return { method, params, read: readValue };
 }
 
-export function get(key: Key): Request<Entry | undefined> {
-  return { method: 'get', params: [toWireKey(key)], read: readEntry };
+export function get(key: Key, options?: ReadOptions): Request<Entry | undefined> {
+  const params = options === undefined ? [toWireKey(key)] : [toWireKey(key), forServer(options)];
+  return { method: 'get', params, read: readEntry };
 }
 
-export function getMany(keys: readonly Key[]): Request<(Entry | undefined)[]> {
+export function getMany(keys: readonly Key[], options: ReadOptions = {}): Request<(Entry | undefined)[]> {
   const wireKeys = Array.from(listOf('keys', keys), (key) => toWireKey(key));
-  return { method: 'getMany', params: [wireKeys], read: (result) => result.entries() };
+  return { method: 'getMany', params: [wireKeys, forServer(options)], read: (result) => result.entries() };
 }
 
 export function put(key: Key, value: unknown, options: CallOptions | undefined): Request<number> {

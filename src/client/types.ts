@@ -73,7 +73,12 @@ export interface PutOptions extends DeleteOptions, Expiry {
   readonly kind?: ValueKind;
 }
 
-export interface NearestOptions extends CallOptions {
+export interface ReadOptions extends CallOptions {
+  /** In a group, take the node's data as it is, which may be behind. */
+  readonly stale?: boolean;
+}
+
+export interface NearestOptions extends ReadOptions {
   readonly inclusive?: boolean;
   readonly prefix?: Key;
 }
@@ -83,7 +88,7 @@ export interface Selection extends Bounds {
   readonly limit?: number;
 }
 
-interface ListOptions extends Selection, CallOptions {
+interface ListOptions extends Selection, ReadOptions {
   readonly offset?: number;
   /** Each value is null. */
   readonly keysOnly?: boolean;

@@ -89,7 +89,8 @@ export const WATCH_ROUTE: Route = route({
       const afterRevision = lastEventId(headers['last-event-id']) ?? query.afterRevision;
       const stream = new EventStream(response, service.traffic, () => store.watches.wake());
       const watch = store.watch({ ...query, afterRevision }, stream);
-      response.once('close', () => store.watches.remove(watch));
+      if (response.req.method === 'HEAD') store.watches.remove(watch);
+      else response.once('close', () => store.watches.remove(watch));
       return () =>
         stream.write(
           afterRevision === undefined ? `: watching\nid: ${watch.revision}\n\n` : ': watching\n\n',

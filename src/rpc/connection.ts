@@ -11,6 +11,7 @@ import { LIMITS } from '../../protocol/limits.js';
 import { Type, typeOf } from '../../protocol/msgpack-format.js';
 import { Slice } from '../../protocol/slice.js';
 import type { Service } from '../service/service.js';
+import { LANES } from '../store/lookahead.js';
 import { Dispatcher } from './dispatcher.js';
 import { Intake } from './intake.js';
 import { FirstParam } from './method.js';
@@ -21,6 +22,8 @@ import { Session } from './session.js';
 
 /** How long a closing socket waits for its peer. Closing with unread input could discard the last replies. */
 const LINGER_MS = 2000;
+/** After this long, a connection lets the others run. */
+const TURN_MS = 2;
 
 export class Connection {
   readonly #socket: Socket;
@@ -121,6 +124,7 @@ export class Connection {
   /** Runs the whole requests that have arrived. False if it had to stop at one. */
   #runAll(): boolean {
     const replies = this.#replies;
+    let turnEnds = 0;
     for (;;) {
       if (replies.out.length >= replies.room) replies.flush();
       const room = replies.room;
@@ -135,6 +139,12 @@ export class Connection {
         const { start, length } = request.frame;
         const hasRoom = replies.out.length < room;
         if (hasRoom && this.#run(request)) {
+          // A request on one key is quick, so the clock is read only after a full group of them.
+          if ((!request.hasKey || i === LANES - 1) && !this.#dispatcher.isWaiting) {
+            const now = performance.now();
+            turnEnds ||= now + TURN_MS;
+            if (now > turnEnds) this.#dispatcher.yieldTurn();
+          }
           if (!this.#dispatcher.isWaiting && !this.#dispatcher.isClosing) continue;
           this.#framer.rewind(start + length);
         } else {

@@ -5,7 +5,7 @@ import { BtkvError } from '../../protocol/errors.js';
 import { Slice } from '../../protocol/slice.js';
 import { Right } from '../service/access.js';
 import type { Operation } from '../service/operations.js';
-import { NO_ROOM } from '../service/traffic.js';
+import { NO_ROOM, SMALL_BYTES } from '../service/traffic.js';
 import type { Outcome } from '../store/batch.js';
 import { restsOnState } from '../store/pipeline.js';
 import type { GroupGate } from './group-gate.js';
@@ -60,6 +60,12 @@ export class Dispatcher {
     return this.#defer(request, method, step);
   }
 
+  /** Lets other connections have their turn. */
+  yieldTurn(): void {
+    this.isWaiting = true;
+    setImmediate(this.#wake);
+  }
+
   refuse(id: Slice, operation: Operation, error: unknown): void {
     const refusal = this.#session.service.refusal(error);
     operation.failed(refusal.code);
@@ -84,7 +90,8 @@ export class Dispatcher {
       }
       replies.begin(request.id);
       const step = method.run(request, session, replies.out);
-      if (method.touches < Touches.Writes) replies.checkRoom(replies.out.length - start);
+      const bytes = replies.out.length - start;
+      if (bytes > SMALL_BYTES && method.touches < Touches.Writes) replies.checkRoom(bytes);
       return step;
     } catch (error) {
       replies.out.length = start;

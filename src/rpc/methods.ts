@@ -62,8 +62,10 @@ function decided(result: number | bigint | boolean | undefined, out: ByteWriter)
 
 function get(request: Request, session: Session, out: ByteWriter): Step {
   const { reader, key } = request;
-  const { store, replies, format } = session;
+  const { store, replies, entries } = session;
   if (!session.mayRead(request.options(READ_OPTIONS).stale)) return Step.Unconfirmed;
+  // An earlier request of this connection was decided at a later time than reads have reached.
+  if (replies.isHolding && store.pipeline.time.standsStill) return Step.Blocked;
   // A write of this connection may still be in flight. Answering from it keeps the pipeline moving.
   if (replies.isHolding && store.writes.isPending(key)) {
     // The answer would share the fate of that write.
@@ -71,10 +73,10 @@ function get(request: Request, session: Session, out: ByteWriter): Step {
     checkKey(key);
     const entry = store.writes.pendingEntry(reader, key);
     if (entry === null) out.byte(Marker.Nil);
-    else FORMATS[format].entry(out, entry, Values.Converted);
+    else entries.entry(out, entry, Values.Converted);
     return Step.Decided;
   }
-  return entryOrNil(store.reads.get(reader, key, FORMATS[format], out), out);
+  return entryOrNil(store.reads.get(reader, key, entries, out), out);
 }
 
 const value = new Slice();
@@ -103,8 +105,8 @@ function deleteRange(request: Request, { store }: Session, out: ByteWriter): Ste
   return decided(store.writes.deleteRange(request.reader, request.options(DELETE_RANGE_OPTIONS)), out);
 }
 
-function resultsFor({ format, replies }: Session, out: ByteWriter): Results {
-  return { format: FORMATS[format], out, checkRoom: replies.checkRoom };
+function resultsFor({ entries, replies }: Session, out: ByteWriter): Results {
+  return { format: entries, out, checkRoom: replies.checkRoom };
 }
 
 function getMany(request: Request, session: Session, out: ByteWriter): Step {
@@ -136,10 +138,10 @@ function count(request: Request, session: Session, out: ByteWriter): Step | Prom
 }
 
 function watch(request: Request, session: Session, out: ByteWriter): Step {
-  const { subscriptions, format } = session;
+  const { subscriptions, entries } = session;
   if (!session.mayRead(false)) return Step.Unconfirmed;
   const options = request.options(SOCKET_WATCH_OPTIONS);
-  writePlain(out, subscriptions.add(options, options.progress ?? false, FORMATS[format]));
+  writePlain(out, subscriptions.add(options, options.progress ?? false, entries));
   return Step.Done;
 }
 
@@ -150,11 +152,11 @@ function unwatch(request: Request, { subscriptions }: Session, out: ByteWriter):
 
 function nearest(reverse: boolean): Method['run'] {
   return (request, session, out) => {
-    const { store, format } = session;
+    const { store, entries } = session;
     const key = request.hasKey ? request.key : null;
     const options = request.options(NEAREST_OPTIONS);
     if (!session.mayRead(options.stale)) return Step.Unconfirmed;
-    return entryOrNil(store.reads.nearest(request.reader, key, reverse, options, FORMATS[format], out), out);
+    return entryOrNil(store.reads.nearest(request.reader, key, reverse, options, entries, out), out);
   };
 }
 
@@ -173,6 +175,7 @@ function hello(request: Request, session: Session, out: ByteWriter): Step {
   session.authenticate(token);
   if (forward !== undefined && session.gate !== null) session.gate.forwards = forward;
   if (keys !== undefined) session.format = keys === 'bytes' ? 'msgpackBinKeys' : 'msgpack';
+  session.entries = FORMATS[session.format];
   writePlain(out, {
     server: 'btkv',
     version: session.service.info.version,

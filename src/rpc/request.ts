@@ -1,6 +1,6 @@
 import { Buffer } from 'node:buffer';
 import { BtkvError, badRequest, quote } from '../../protocol/errors.js';
-import { Type } from '../../protocol/msgpack-format.js';
+import { Marker, sizeAt, Type, typeOf } from '../../protocol/msgpack-format.js';
 import { MsgpackReader } from '../../protocol/msgpack-reader.js';
 import { type Fields, type Parsed, readFields } from '../../protocol/schema.js';
 import { Slice } from '../../protocol/slice.js';
@@ -12,6 +12,13 @@ import { METHODS } from './methods.js';
 const REQUEST = 0;
 const NO_OPTIONS = Object.freeze({});
 const NAMES = METHODS.map(({ name }) => Slice.of(Buffer.from(name)));
+/** The names of three or four letters: their fixstr marker and first three as one word, and any fourth. */
+const SHORT_NAMES = METHODS.flatMap(({ name }, index) => {
+  const bytes = Buffer.from([Marker.FixStr + name.length, ...Buffer.from(name)]);
+  return name.length > 4 ? [] : [{ index, word: bytes.readInt32BE(), fourth: bytes[4] ?? -1 }];
+});
+const USUAL_START = ((Marker.FixArray + 4) << 8) | REQUEST;
+const SHORTEST_REQUEST_BYTES = 8;
 const SHAPE = 'a request is [0, msgid, method, params]';
 
 /** One frame, read in place as far as its key. It is reused, and valid until its connection stops reading. */
@@ -78,14 +85,7 @@ export class Request {
 
   #parse(): Method {
     const params = this.params.open(this.frame);
-    this.id.length = 0;
-    const length = params.next() === Type.Array ? params.size : 0;
-    const type = length < 2 ? Type.Nil : params.next();
-    if ((type !== Type.Integer && type !== Type.Float) || params.number() !== REQUEST)
-      throw badRequest(SHAPE);
-    params.whole(this.id);
-    if (length !== 4) throw badRequest(SHAPE);
-    const method = this.#findMethod(params.bytesInto(this.#name, 'the method'));
+    const method = this.#usualEnvelope(params) ?? this.#envelope(params);
     if (params.next() !== Type.Array) throw badRequest('params must be an array');
     this.paramsLeft = params.size;
     if (params.size < method.required || params.size > method.params.length) {
@@ -97,6 +97,37 @@ export class Request {
     this.hasKey = mayBeNil ? this.hasParam() : method.first !== FirstParam.Other;
     if (this.hasKey) (mayBeNil ? params : this.nextParam()).bytesInto(this.key, 'the key');
     return method;
+  }
+
+  /** Reads up to the params. */
+  #envelope(reader: MsgpackReader): Method {
+    this.id.length = 0;
+    const length = reader.next() === Type.Array ? reader.size : 0;
+    const type = length < 2 ? Type.Nil : reader.next();
+    if ((type !== Type.Integer && type !== Type.Float) || reader.number() !== REQUEST)
+      throw badRequest(SHAPE);
+    reader.whole(this.id);
+    if (length !== 4) throw badRequest(SHAPE);
+    return this.#findMethod(reader.bytesInto(this.#name, 'the method'));
+  }
+
+  /** The same in a few loads, for the shortest spelling with an integer msgid and a short name. Else null. */
+  #usualEnvelope(reader: MsgpackReader): Method | null {
+    const { view, at, end } = reader;
+    if (end - at < SHORTEST_REQUEST_BYTES || view.getUint16(at) !== USUAL_START) return null;
+    const marker = view.getUint8(at + 2);
+    const nameAt = at + 3 + (typeOf(marker) === Type.Integer ? sizeAt(view, at + 2, marker) : end);
+    if (nameAt + 5 > end) return null;
+    const word = view.getInt32(nameAt);
+    for (let i = 0; i < SHORT_NAMES.length; i++) {
+      const name = SHORT_NAMES[i];
+      if (name.word !== word || (name.fourth >= 0 && name.fourth !== view.getUint8(nameAt + 4))) continue;
+      this.id.set(view, at + 2, nameAt - at - 2);
+      this.operation = this.#operations[name.index];
+      reader.at = nameAt + (name.fourth < 0 ? 4 : 5);
+      return METHODS[name.index];
+    }
+    return null;
   }
 
   #findMethod(name: Slice): Method {

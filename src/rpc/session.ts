@@ -1,6 +1,8 @@
+import type { MsgpackEntries } from '../../protocol/msgpack-entries.js';
 import { TXN } from '../../protocol/requests.js';
 import { checkRight, Right } from '../service/access.js';
 import type { Service } from '../service/service.js';
+import { FORMATS } from '../store/formats.js';
 import type { Store } from '../store/store.js';
 import { type Transaction, toTransaction } from '../store/transaction.js';
 import { GroupGate } from './group-gate.js';
@@ -19,6 +21,8 @@ export class Session {
   backup: AsyncGenerator<Uint8Array> | null = null;
   right: Right;
   format: 'msgpack' | 'msgpackBinKeys' = 'msgpack';
+  /** That format itself. */
+  entries: MsgpackEntries = FORMATS.msgpack;
 
   constructor(
     readonly service: Service,

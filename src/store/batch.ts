@@ -2,8 +2,8 @@ import { type Interval, isEmpty } from '../../protocol/bounds.js';
 import { type Entry, NEVER } from '../../protocol/entry.js';
 import type { BtkvError } from '../../protocol/errors.js';
 import { copyBytes, type Slice, viewOf } from '../../protocol/slice.js';
-import { Effect, EffectType, endOf, readEffect, writeEffect } from '../log/effects.js';
-import { KeyRange, meets } from './interval-index.js';
+import { Effect, EffectType, endOf, intervalOf, readEffect, writeEffect } from '../log/effects.js';
+import { IntervalIndex, KeyRange, meets } from './interval-index.js';
 import type { Partitions } from './partitions.js';
 
 /** The fate of a batch: published, or refused by the log. Whatever was decided from it waits for this. */
@@ -18,6 +18,11 @@ export class Outcome {
   settle(error: BtkvError | null): void {
     for (const listener of this.#listeners.splice(0)) listener(error);
   }
+}
+
+interface DeletedRange {
+  readonly at: number;
+  readonly range: KeyRange;
 }
 
 /** Few enough to stay in the cache. Only a full batch of tiny effects has long chains. */
@@ -49,8 +54,9 @@ export class Batch {
   readonly #older: number[] = [];
   readonly #hashes: number[] = [];
   readonly #offsets: number[] = [];
-  /** The offsets of the indexed effects that delete ranges. */
-  readonly #ranges: number[] = [];
+  /** The indexed effects that delete ranges, in order and by range. */
+  readonly #ranges: DeletedRange[] = [];
+  readonly #rangeIndex = new IntervalIndex<DeletedRange>();
   #indexedCount = 0;
   #indexedLength = 0;
 
@@ -81,16 +87,11 @@ export class Batch {
   /** The last effect on `key`, or null. It is valid until the next call. */
   find(key: Slice, hash: number): Effect | null {
     this.#index();
-    const at = this.#lastOnKey(key, hash);
-    const effect = this.#effect;
-    for (let i = this.#ranges.length - 1; i >= 0 && this.#ranges[i] > at; i--) {
-      readEffect(this.view, this.#ranges[i], effect);
-      const upper = endOf(effect);
-      if (key.compare(effect.key) >= 0 && (upper === null || key.compare(upper) < 0)) return effect;
-    }
+    const onKey = this.#lastOnKey(key, hash);
+    const at = this.#ranges.length === 0 ? onKey : this.#lastRangeAfter(onKey, key);
     if (at < 0) return null;
-    readEffect(this.view, at, effect);
-    return effect;
+    readEffect(this.view, at, this.#effect);
+    return this.#effect;
   }
 
   /** Whether any effect touches the interval. It reads them all. */
@@ -111,17 +112,26 @@ export class Batch {
       this.#buckets[this.#hashes[last] & (BUCKETS - 1)] = this.#older[last];
       this.#indexedLength = this.#offsets[last];
     }
-    while (this.#ranges.length > 0 && this.#ranges[this.#ranges.length - 1] >= length) this.#ranges.pop();
+    while ((this.#ranges.at(-1)?.at ?? -1) >= length)
+      this.#rangeIndex.remove(this.#ranges.pop() as DeletedRange);
     this.length = length;
+    if (length === 0) this.reliesUntil = NEVER;
   }
 
   clear(): void {
     this.truncate(0);
     this.addedBytes = 0;
     this.freedBytes = 0;
-    this.reliesUntil = NEVER;
     this.mayDeleteRanges = false;
     this.outcome = new Outcome();
+  }
+
+  /** The offset of the last effect that deletes a range around `key`, if that is after `offset`. */
+  #lastRangeAfter(offset: number, key: Slice): number {
+    this.#rangeIndex.search(key, key, ({ at }) => {
+      offset = Math.max(offset, at);
+    });
+    return offset;
   }
 
   /** The offset of the last effect that names `key` alone, or -1. */
@@ -141,7 +151,16 @@ export class Batch {
       const number = this.#indexedCount++;
       this.#offsets[number] = this.#indexedLength;
       this.#indexedLength = readEffect(this.view, this.#indexedLength, this.#effect);
-      if (this.#effect.type === EffectType.DeleteRange) this.#ranges.push(this.#offsets[number]);
+      if (this.#effect.type === EffectType.DeleteRange) {
+        // A copy: the index may keep it for a while after the batch's bytes have been written over.
+        const { lower, upper } = intervalOf(this.#effect);
+        const deleted = {
+          at: this.#offsets[number],
+          range: new KeyRange({ lower: Buffer.from(lower), upper: upper && Buffer.from(upper) }),
+        };
+        this.#ranges.push(deleted);
+        this.#rangeIndex.add(deleted);
+      }
       const hash = this.#partitions.hash(this.#effect.key);
       this.#hashes[number] = hash;
       this.#older[number] = this.#buckets[hash & (BUCKETS - 1)];

@@ -14,7 +14,6 @@ import type { Partitions } from './partitions.js';
 import type { Pipeline } from './pipeline.js';
 import type { Reader } from './reader.js';
 import { OVERLAP_SCAN_BYTES } from './tuning.js';
-import type { WallTime } from './wall-time.js';
 
 const NO_BYTES = new Slice();
 
@@ -22,7 +21,6 @@ export class Draft {
   readonly #partitions: Partitions;
   readonly #pipeline: Pipeline;
   readonly #budget: MemoryBudget;
-  readonly #time: WallTime;
   readonly #entry = new Entry();
   /** Where the draft's effects start. */
   #start = 0;
@@ -32,11 +30,10 @@ export class Draft {
   /** One time for the whole commit, or below 0 until it is needed. */
   #now = -1;
 
-  constructor(partitions: Partitions, pipeline: Pipeline, budget: MemoryBudget, time: WallTime) {
+  constructor(partitions: Partitions, pipeline: Pipeline, budget: MemoryBudget) {
     this.#partitions = partitions;
     this.#pipeline = pipeline;
     this.#budget = budget;
-    this.#time = time;
   }
 
   /** The revision that the commit will have, if it changes anything. */
@@ -45,7 +42,7 @@ export class Draft {
   }
 
   get now(): number {
-    if (this.#now < 0) this.#now = this.#time.now();
+    if (this.#now < 0) this.#now = this.#pipeline.time.now();
     return this.#now;
   }
 
@@ -104,7 +101,7 @@ export class Draft {
     const entry = this.#find(reader, key);
     if (!entry || entry.expiresAt === NEVER) return entry;
     if (entry.expiresAt <= this.now) return null;
-    this.#reliesUntil = Math.min(this.#reliesUntil, entry.expiresAt);
+    this.#relyOn(entry.expiresAt);
     return entry;
   }
 
@@ -128,7 +125,7 @@ export class Draft {
       reader.now = this.now;
       return reader.summarize(interval, Number.POSITIVE_INFINITY) as Summary;
     });
-    if (summary !== undefined) this.#reliesUntil = Math.min(this.#reliesUntil, summary.deadline);
+    if (summary !== undefined) this.#relyOn(summary.deadline);
     return summary;
   }
 
@@ -162,6 +159,13 @@ export class Draft {
       NEVER,
     );
     this.#pipeline.open.add(EffectType.DeleteRange, entry);
+  }
+
+  /** A decision without effects also takes its place after what is in flight, so that carries the deadline too. */
+  #relyOn(deadline: number): void {
+    const { newest } = this.#pipeline;
+    this.#reliesUntil = Math.min(this.#reliesUntil, deadline);
+    if (newest !== undefined && deadline < newest.reliesUntil) newest.reliesUntil = deadline;
   }
 
   #find(reader: Reader, key: Slice): Entry | null | undefined {

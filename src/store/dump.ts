@@ -24,7 +24,7 @@ export interface DumpSource {
 async function* pagesOf(source: DumpSource, maxVersion: number): AsyncGenerator<EncodedPage> {
   const { reads, history } = source;
   // An entry that has expired stays until its removal is logged, which watches must see.
-  const query = { ...WHOLE_STORE, now: 0, maxVersion };
+  const query = { ...WHOLE_STORE, withExpired: true, maxVersion };
   let position: Uint8Array | null = null;
   let written = history.totalBytes;
   do {

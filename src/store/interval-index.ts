@@ -1,7 +1,6 @@
 import type { Interval } from '../../protocol/bounds.js';
 import { Slice } from '../../protocol/slice.js';
 import { HeadFilter } from './head-filter.js';
-import { partitionPoint } from './range-tally.js';
 
 /** An interval as slices, for comparing with keys that lie in shared memory. */
 export class KeyRange {
@@ -11,6 +10,10 @@ export class KeyRange {
   constructor({ lower, upper }: Interval) {
     this.lower = Slice.of(lower);
     this.upper = upper === null ? null : Slice.of(upper);
+  }
+
+  get isEmpty(): boolean {
+    return !isBelow(this.lower, this.upper);
   }
 }
 
@@ -22,46 +25,56 @@ function higher(a: Slice | null, b: Slice | null): Slice | null {
   return a === null || isBelow(a, b) === false ? a : b;
 }
 
+/** Sorting an item anew costs about as much as this many tests of one. */
+const REBUILD_COST = 50;
+
 /**
  * Finds the items whose ranges meet a key or a range, in time that does not follow the number of others.
  * The items are sorted by lower end, and read as a balanced tree whose nodes know the highest upper end below.
+ *
+ * Changes wait beside the tree until searches have spent as much on them as a rebuild costs.
  */
 export class IntervalIndex<Item extends { readonly range: KeyRange }> {
-  readonly #items: Item[] = [];
-  /** Worked out at the first search after a change. */
-  #reach: (Slice | null)[] | null = null;
+  #items: Item[] = [];
+  #reach: (Slice | null)[] = [];
   #filter = new HeadFilter([]);
+  readonly #added = new Set<Item>();
+  readonly #removed = new Set<Item>();
+  #wasted = 0;
 
   get size(): number {
-    return this.#items.length;
+    return this.#items.length + this.#added.size - this.#removed.size;
   }
 
   add(item: Item): void {
-    this.#items.splice(this.#firstFrom(item.range.lower), 0, item);
-    this.#reach = null;
+    if (!this.#removed.delete(item)) this.#added.add(item);
   }
 
+  /** The item must be in the index. */
   remove(item: Item): void {
-    const index = this.#items.indexOf(item, this.#firstFrom(item.range.lower));
-    if (index >= 0) this.#items.splice(index, 1);
-    this.#reach = null;
+    if (!this.#added.delete(item)) this.#removed.add(item);
+    if (2 * this.#removed.size > this.#items.length) this.#rebuild();
   }
 
   /** Visits the items that meet the keys from `lower` up to `upper`. With `upper` the same slice, just that key. */
   search(lower: Slice, upper: Slice | null, visit: (item: Item) => void): void {
-    const items = this.#items;
-    if (items.length === 0) return;
-    if (this.#reach === null) {
-      this.#reach = new Array(items.length);
-      this.#measure(this.#reach, 0, items.length);
-      this.#filter = new HeadFilter(items.map(({ range }) => range));
-    }
-    if (upper === lower && !this.#filter.mayHold(lower)) return;
-    this.#search(this.#reach, 0, items.length, lower, upper, visit);
+    this.#wasted += this.#added.size;
+    if (this.#wasted > REBUILD_COST * this.#items.length) this.#rebuild();
+    if (this.#added.size > 0)
+      for (const item of this.#added) if (meets(item.range, lower, upper)) visit(item);
+    if (upper !== lower || this.#filter.mayHold(lower))
+      this.#search(this.#reach, 0, this.#items.length, lower, upper, visit);
   }
 
-  #firstFrom(lower: Slice): number {
-    return partitionPoint(this.#items, ({ range }) => range.lower.compare(lower) < 0);
+  #rebuild(): void {
+    const items = [...this.#items.filter((item) => !this.#removed.has(item)), ...this.#added];
+    this.#items = items.sort((a, b) => a.range.lower.compare(b.range.lower));
+    this.#reach = new Array(items.length);
+    if (items.length > 0) this.#measure(this.#reach, 0, items.length);
+    this.#filter = new HeadFilter(items.map(({ range }) => range));
+    this.#added.clear();
+    this.#removed.clear();
+    this.#wasted = 0;
   }
 
   #measure(reach: (Slice | null)[], from: number, to: number): Slice | null {
@@ -86,7 +99,8 @@ export class IntervalIndex<Item extends { readonly range: KeyRange }> {
       const item = this.#items[middle];
       if (!isBelow(lower, reach[middle])) return;
       if (startsWithin(item.range, lower, upper)) {
-        if (isBelow(lower, item.range.upper)) visit(item);
+        if (this.#removed.size > 0 && this.#removed.has(item)) this.#wasted++;
+        else if (isBelow(lower, item.range.upper)) visit(item);
         this.#search(reach, middle + 1, to, lower, upper, visit);
       }
       to = middle;

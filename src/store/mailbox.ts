@@ -40,6 +40,8 @@ export interface WorkerSetup {
 export interface Job {
   readonly query: RangeQuery;
   readonly format: FormatName;
+  /** The main thread's time for reads, when the job was sent. */
+  readonly now: number;
 }
 
 /** Jobs are answered in order. No page means that both tries failed. */

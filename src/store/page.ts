@@ -103,8 +103,8 @@ export function readPage(
   out: ByteWriter,
   budget: Budget,
 ): Page | null {
-  const revision = reader.partitions.openAtRevision(reader.snapshot);
-  if (query.now !== undefined) reader.now = query.now;
+  const { revision, time } = reader.partitions.openAtMoment(reader.snapshot);
+  reader.now = query.withExpired ? 0 : Math.max(reader.now, time);
   const summary = query.total ? reader.summarize(query.bounds, budget.nodes) : undefined;
   const interval = pass(reader, remainder(query), query.reverse, query.offset, budget.nodes);
   if (summary === null || interval === null) return null;

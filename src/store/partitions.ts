@@ -18,21 +18,27 @@ import { Tree, type TreeMemory } from '../tree/tree.js';
 export interface PartitionsMemory {
   readonly trees: readonly TreeMemory[];
   readonly clock: SharedArrayBuffer;
-  readonly revisions: SharedArrayBuffer;
+  readonly moments: SharedArrayBuffer;
   readonly storeId: SharedArrayBuffer;
+}
+
+export interface Moment {
+  readonly revision: number;
+  /** No commit up to that revision was decided later, so a reader must not judge expiry by an earlier time. */
+  readonly time: number;
 }
 
 export class Partitions implements ReadSet {
   readonly trees: readonly Tree[];
   readonly clock: Clock;
-  /** The revision that each of the last two rounds ends at, by the lowest bit of its batch number. */
-  readonly #revisions: Float64Array;
+  /** A revision and a time for each of the last two rounds, by the lowest bit of its batch number. */
+  readonly #moments: Float64Array;
   readonly #hashSeed: number;
 
   constructor(readonly memory: PartitionsMemory) {
     this.trees = memory.trees.map((tree) => new Tree(tree));
     this.clock = new Clock(memory.clock);
-    this.#revisions = new Float64Array(memory.revisions);
+    this.#moments = new Float64Array(memory.moments);
     this.#hashSeed = this.trees[0].hashSeed;
   }
 
@@ -41,7 +47,7 @@ export class Partitions implements ReadSet {
     return new Partitions({
       trees: Array.from({ length: count }, () => Tree.create({ maxBytes, capacity, hashSeed }).memory),
       clock: Clock.create().buffer,
-      revisions: new SharedArrayBuffer(2 * Float64Array.BYTES_PER_ELEMENT),
+      moments: new SharedArrayBuffer(4 * Float64Array.BYTES_PER_ELEMENT),
       storeId: new SharedArrayBuffer(STORE_ID_BYTES),
     });
   }
@@ -69,25 +75,31 @@ export class Partitions implements ReadSet {
     return ((hash >>> 16) * this.trees.length) >>> 16;
   }
 
-  /** Starts the round that takes the trees to `revision`, and returns its batch number. */
-  beginRound(revision: number): number {
-    this.#revisions[(this.clock.begun + 1) & 1] = revision;
+  /** Starts the round that takes the trees to `moment`, and returns its batch number. */
+  beginRound(moment: Moment): number {
+    this.#setMoment(this.clock.begun + 1, moment);
     return this.clock.begin();
   }
 
-  /** Names the published state anew. Nobody may be reading. */
-  setRevision(revision: number): void {
-    this.#revisions[this.clock.published & 1] = revision;
+  /** Names the published state anew. Nobody may be reading, unless the revision stays the same. */
+  setMoment(moment: Moment): void {
+    this.#setMoment(this.clock.published, moment);
   }
 
-  /** Opens a snapshot, and returns the revision that it shows. */
-  openAtRevision(snapshot: Snapshot): number {
+  /** Opens a snapshot, and returns the moment that it shows. */
+  openAtMoment(snapshot: Snapshot): Moment {
     for (;;) {
       snapshot.open();
-      const revision = this.#revisions[snapshot.batch & 1];
+      const at = 2 * (snapshot.batch & 1);
+      const moment = { revision: this.#moments[at], time: this.#moments[at + 1] };
       fence();
-      // That slot is written again only after the next round is published.
-      if (this.clock.published === snapshot.batch) return revision;
+      // That place is written again only after the next round is published.
+      if (this.clock.published === snapshot.batch) return moment;
     }
+  }
+
+  #setMoment(batch: number, { revision, time }: Moment): void {
+    this.#moments[2 * (batch & 1)] = revision;
+    this.#moments[2 * (batch & 1) + 1] = time;
   }
 }

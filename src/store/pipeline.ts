@@ -16,6 +16,7 @@ import { Batch, type Outcome } from './batch.js';
 import { Histogram, TIME_BOUNDS_MS } from './histogram.js';
 import type { Partitions } from './partitions.js';
 import { FULL_BATCH_BYTES } from './tuning.js';
+import { WallTime } from './wall-time.js';
 import type { WorkerPool } from './worker-pool.js';
 
 export interface PipelineEvents {
@@ -34,6 +35,7 @@ export class Pipeline {
   /** The batches that are not yet published, oldest first. The last one is open. */
   readonly inFlight: Batch[] = [];
   open: Batch;
+  readonly time = new WallTime(this.inFlight);
   /** The revision of the last commit that was decided, and of the last that is visible. */
   decided = 0;
   published = 0;
@@ -55,6 +57,8 @@ export class Pipeline {
   #logging = false;
   #sealScheduled = false;
   #draining = false;
+  #isWaking = false;
+  #drainsAfterWake = false;
   #parked: (() => void)[] = [];
   #wantLock: (() => void)[] = [];
   #locks = 0;
@@ -75,12 +79,19 @@ export class Pipeline {
 
   /** Holds back all writes until nothing is in flight, for one that can be decided only then. */
   drain(): void {
-    this.#draining = true;
+    // Those who were parked behind the caller get their turn first, or one client could hold up all the others.
+    if (this.#isWaking) this.#drainsAfterWake = true;
+    else this.#draining = true;
   }
 
   /** What a decision made now depends on, or null when nothing is in flight. */
   get outcome(): Outcome | null {
-    return this.open.length > 0 ? this.open.outcome : (this.inFlight.at(-2)?.outcome ?? null);
+    return this.newest?.outcome ?? null;
+  }
+
+  /** The last batch in flight that has effects. */
+  get newest(): Batch | undefined {
+    return this.open.length > 0 ? this.open : this.inFlight.at(-2);
   }
 
   /** Settles as `outcome` does. */
@@ -108,7 +119,7 @@ export class Pipeline {
   /** From now on, commits follow `revision` and go to the log. */
   async finishLoading(revision: number): Promise<void> {
     await this.drained();
-    this.#partitions.setRevision(revision);
+    this.#partitions.setMoment({ revision, time: this.time.now() });
     this.decided = revision;
     this.published = revision;
     this.isLoading = false;
@@ -233,7 +244,7 @@ export class Pipeline {
     const round = this.inFlight.slice(0, this.#durable);
     this.applying = true;
     this.#pool
-      .apply(round)
+      .apply(round, this.time.forReads(round.length))
       .then(() => this.#publish(round))
       .catch(this.#events.failed);
   }
@@ -264,6 +275,11 @@ export class Pipeline {
 
   #wake(): void {
     if (this.outcome === null) this.#draining = false;
-    if (this.#parked.length > 0) for (const retry of this.#parked.splice(0)) retry();
+    if (this.#parked.length === 0) return;
+    this.#isWaking = true;
+    for (const retry of this.#parked.splice(0)) retry();
+    this.#isWaking = false;
+    this.#draining ||= this.#drainsAfterWake;
+    this.#drainsAfterWake = false;
   }
 }

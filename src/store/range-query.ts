@@ -28,8 +28,8 @@ export interface RangeQuery extends Listing {
   /** Whether to count the whole bounds, and whether the page then shows their fingerprint. */
   readonly total: boolean;
   readonly showsFingerprint: boolean;
-  /** The time to judge expiry by, where the reader's own will not do. */
-  readonly now?: number;
+  /** For a dump: entries that have expired count too. */
+  readonly withExpired?: boolean;
   /** For a dump: later entries count towards the page's size, but are not written. */
   readonly maxVersion?: number;
 }

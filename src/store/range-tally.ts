@@ -3,7 +3,7 @@ import { type Interval, isEmpty, justAfter, narrow } from '../../protocol/bounds
 import type { Slice } from '../../protocol/slice.js';
 
 /** The index of the first item that `isBefore` is not true of. */
-export function partitionPoint<T>(items: readonly T[], isBefore: (item: T) => boolean): number {
+function partitionPoint<T>(items: readonly T[], isBefore: (item: T) => boolean): number {
   let low = 0;
   for (let high = items.length; low < high; ) {
     const middle = (low + high) >> 1;

@@ -76,8 +76,13 @@ export class Reader {
    * with `out` as it was, and the caller must take the lock. Under the lock it cannot fail.
    */
   attempt<T>(out: ByteWriter | null, read: () => T): T | undefined {
+    return this.beginQuietly() ? read() : this.#speculate(out, read);
+  }
+
+  /** Begins a read. True if no round is under way, so that it needs no `attempt`. */
+  beginQuietly(): boolean {
     this.#now = -1;
-    return this.#context.isQuiet() ? read() : this.#speculate(out, read);
+    return this.#context.isQuiet();
   }
 
   /** Ends the try unless all that was read so far holds. Then the next lookup may forget it. */
@@ -89,7 +94,8 @@ export class Reader {
   aimAt(key: Slice): number {
     const hash = this.partitions.hash(key);
     const partition = this.partitions.partitionOf(hash);
-    this.cursor = this.scan.cursors[partition].aimAt(key, hash);
+    const cursor = this.scan.cursors[partition].aimAt(key, hash);
+    if (this.cursor !== cursor) this.cursor = cursor;
     return partition;
   }
 

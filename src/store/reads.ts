@@ -42,7 +42,9 @@ export class Reads {
   /** Writes the key's entry to `out`. Returns whether there is one. */
   get(reader: Reader, key: Slice, format: EntryWriter, out: ByteWriter): boolean | undefined {
     checkKey(key);
-    return reader.attempt(out, () => written(reader.get(key), format, out));
+    // Most gets meet no round, and then need not even make the closure.
+    if (reader.beginQuietly()) return written(reader.get(key), format, out);
+    return this.#speculativeGet(reader, key, format, out);
   }
 
   /** Writes the entry after `key` to `out`, or the one before it in `reverse`. Returns whether there is one. */
@@ -119,10 +121,14 @@ export class Reads {
     await this.#pipeline.retry(() => this.#pipeline.published >= revision || undefined);
   }
 
+  #speculativeGet(reader: Reader, key: Slice, format: EntryWriter, out: ByteWriter): boolean | undefined {
+    return reader.attempt(out, () => written(reader.get(key), format, out));
+  }
+
   async #onWorker(query: RangeQuery, format: FormatName): Promise<EncodedPage> {
     const context = this.#context;
     const run = async (): Promise<EncodedPage | undefined> => {
-      const job: Job = { query: { now: context.now(), ...query }, format };
+      const job: Job = { query, format, now: context.now() };
       const { page, counters } = await this.#pool.run(job);
       context.counters.retries += counters.retries;
       context.counters.fallbacks += counters.fallbacks;

@@ -23,7 +23,6 @@ import { Reads } from './reads.js';
 import { Sequencer } from './sequencer.js';
 import { Snapshotter } from './snapshotter.js';
 import { Sweeper } from './sweeper.js';
-import { WallTime } from './wall-time.js';
 import { type Watch, Watches, type WatchSink } from './watches.js';
 import { WorkerPool } from './worker-pool.js';
 
@@ -96,8 +95,8 @@ export class Store {
       published: (batches) => this.#published(batches),
       failed: (cause) => this.#fail(cause),
     });
-    const time = new WallTime(this.pipeline.inFlight);
-    const draft = new Draft(partitions, this.pipeline, this.#budget, time);
+    const { time } = this.pipeline;
+    const draft = new Draft(partitions, this.pipeline, this.#budget);
     const context = {
       partitions,
       counters: this.#counters,

@@ -1,3 +1,4 @@
+import { NEVER } from '../../protocol/entry.js';
 import type { Batch } from './batch.js';
 
 /** The time by which entries expire. It follows the system's clock, but never goes back while the process runs. */
@@ -17,8 +18,21 @@ export class WallTime {
   /**
    * A write may have found an entry alive, and still be in flight at its deadline. A reader must not see the
    * entry gone and then the write succeed. So for readers time stands still there, until the write is published.
+   * The batches in flight before `fromBatch` count as published.
    */
-  forReads(): number {
-    return this.#inFlight.reduce((now, batch) => Math.min(now, batch.reliesUntil - 1), this.now());
+  forReads(fromBatch = 0): number {
+    return Math.min(this.now(), this.#reliesUntil(fromBatch) - 1);
+  }
+
+  get standsStill(): boolean {
+    const until = this.#reliesUntil(0);
+    return until !== NEVER && until <= this.now();
+  }
+
+  #reliesUntil(fromBatch: number): number {
+    let until = NEVER;
+    for (let i = fromBatch; i < this.#inFlight.length; i++)
+      until = Math.min(until, this.#inFlight[i].reliesUntil);
+    return until;
   }
 }

@@ -4,7 +4,8 @@
  * So a watch costs no memory for being slow, and ends when the history has moved past it.
  */
 
-import { isEmpty, toBounds, toInterval } from '../../protocol/bounds.js';
+import { performance } from 'node:perf_hooks';
+import { toBounds, toInterval } from '../../protocol/bounds.js';
 import type { ByteWriter } from '../../protocol/byte-writer.js';
 import type { ResultFormat } from '../../protocol/entry-format.js';
 import { BtkvError, badRequest } from '../../protocol/errors.js';
@@ -42,6 +43,10 @@ export class Watch {
 const HEARTBEAT_MS = 10_000;
 /** How often a watch that has no room looks again, if its client does not wake it sooner. */
 const RETRY_MS = 100;
+/** Watches that are behind are served for this long, and then let requests run. */
+const TURN_MS = 2;
+/** A batch that has more events than this for its watches together leaves them to catch up in turns. */
+const MAX_NOTES = 20_000;
 
 export class Watches {
   readonly #history: History;
@@ -70,11 +75,10 @@ export class Watches {
       throw badRequest(`afterRevision is ahead of the store, which is at revision ${revision}`);
     if (afterRevision < floor)
       throw new BtkvError('history_gone', `the history starts after revision ${floor}; list the range again`);
-    const interval = toInterval(options);
-    const watch = new Watch(new KeyRange(interval), sink, afterRevision);
+    const watch = new Watch(new KeyRange(toInterval(options)), sink, afterRevision);
     this.#all.add(watch);
     this.#heartbeat ??= setInterval(() => this.#beat(), HEARTBEAT_MS).unref();
-    if (isEmpty(interval)) return watch;
+    if (watch.range.isEmpty) return watch;
     if (afterRevision >= revision) {
       this.#current.add(watch);
     } else {
@@ -85,7 +89,8 @@ export class Watches {
   }
 
   remove(watch: Watch): void {
-    if (this.#all.delete(watch) && !this.#behind.delete(watch)) this.#current.remove(watch);
+    if (this.#all.delete(watch) && !this.#behind.delete(watch) && !watch.range.isEmpty)
+      this.#current.remove(watch);
     if (this.#all.size > 0 || this.#heartbeat === null) return;
     clearInterval(this.#heartbeat);
     this.#heartbeat = null;
@@ -100,21 +105,23 @@ export class Watches {
     if (this.#current.size === 0) return;
     const effect = this.#effect;
     const touched: Watch[] = [];
+    readEffect(effects.view, effects.start, effect);
+    const before = effect.version - 1;
     let at = effects.start;
+    let notes = 0;
     const note = (watch: Watch): void => {
+      notes++;
       if (watch.offsets.push(at) === 1) touched.push(watch);
     };
     while (at < effects.start + effects.length) {
       const next = readEffect(effects.view, at, effect);
       this.#current.search(effect.key, endOf(effect), note);
       at = next;
+      if (notes < MAX_NOTES) continue;
+      for (const watch of touched.splice(0)) this.#fallBehind(watch, before);
+      notes = 0;
     }
-    for (const watch of touched) {
-      if (this.#deliver(watch, effects.view)) continue;
-      this.#current.remove(watch);
-      this.#behind.add(watch);
-      this.#retryLater();
-    }
+    for (const watch of touched) if (!this.#deliver(watch, effects.view)) this.#fallBehind(watch, before);
   }
 
   /** Lets the watches that are behind go on, soon. Call it when a client has made room. */
@@ -122,9 +129,26 @@ export class Watches {
     if (this.#behind.size === 0 || this.#isWakeScheduled) return;
     this.#isWakeScheduled = true;
     setImmediate(() => {
+      const turnEnds = performance.now() + TURN_MS;
       this.#isWakeScheduled = false;
-      for (const watch of this.#behind) this.#catchUp(watch);
+      let left = this.#behind.size;
+      for (const watch of this.#behind) {
+        if (left-- === 0) return;
+        if (performance.now() > turnEnds) return this.wake();
+        // To the end of the line.
+        this.#behind.delete(watch);
+        this.#behind.add(watch);
+        this.#catchUp(watch);
+      }
     });
+  }
+
+  #fallBehind(watch: Watch, seenRevision: number): void {
+    watch.offsets.length = 0;
+    watch.revision = Math.max(watch.revision, seenRevision);
+    this.#current.remove(watch);
+    this.#behind.add(watch);
+    this.wake();
   }
 
   #retryLater(): void {
@@ -139,7 +163,7 @@ export class Watches {
     const history = this.#history;
     if (watch.revision < history.floor) {
       this.#end(watch, new BtkvError('slow_consumer', 'the watch fell behind by more than --watch-history'));
-    } else if (watch.sink.hasRoom(0) && this.#readOn(watch)) {
+    } else if (watch.revision >= history.revision || (watch.sink.hasRoom(0) && this.#readOn(watch))) {
       if (watch.revision < history.revision) this.wake();
       else if (this.#behind.delete(watch)) this.#current.add(watch);
     } else {

@@ -4,7 +4,7 @@ import { MAX_BATCH_BYTES } from '../log/effects.js';
 import { Applier } from './applier.js';
 import type { Batch } from './batch.js';
 import { type Job, type JobResult, Word, type WorkerSetup } from './mailbox.js';
-import type { Partitions } from './partitions.js';
+import type { Moment, Partitions } from './partitions.js';
 import { BATCH_SLOTS, FULL_BATCH_BYTES, SMALL_ROUND_BYTES } from './tuning.js';
 
 interface Member {
@@ -62,10 +62,11 @@ export class WorkerPool {
   }
 
   /** Has the batches applied, and resolves when they are published. One round runs at a time. */
-  async apply(batches: readonly Batch[]): Promise<void> {
+  async apply(batches: readonly Batch[], time: number): Promise<void> {
     const mailbox = this.#mailbox;
+    const moment = { revision: batches[batches.length - 1].revision, time };
     if (batches.length === 1 && batches[0].length <= SMALL_ROUND_BYTES && !batches[0].mayDeleteRanges)
-      return this.#applyHere(batches[0]);
+      return this.#applyHere(batches[0], moment);
     mailbox[Word.BatchCount] = batches.length;
     for (const [i, batch] of batches.entries()) {
       mailbox[Word.Batches + 2 * i] = batch.slot;
@@ -73,7 +74,7 @@ export class WorkerPool {
     }
     mailbox[Word.Unfinished] = this.#members.length;
     mailbox[Word.Busy] = 1;
-    this.#partitions.beginRound(batches[batches.length - 1].revision);
+    this.#partitions.beginRound(moment);
     Atomics.add(mailbox, Word.Rounds, 1);
     this.#ring();
     // The wake-up of the round before may come late, and find this one.
@@ -96,9 +97,9 @@ export class WorkerPool {
   }
 
   /** Between rounds the workers write nothing, so the main thread may take one in their place. */
-  #applyHere({ view, length, revision }: Batch): void {
+  #applyHere({ view, length }: Batch, moment: Moment): void {
     const partitions = this.#partitions;
-    const batch = partitions.beginRound(revision);
+    const batch = partitions.beginRound(moment);
     this.#appliers ??= partitions.trees.map((_, index) => new Applier(partitions, index));
     for (const applier of this.#appliers) {
       applier.begin(batch);

@@ -17,7 +17,8 @@ const slots = setup.slots.map((slot) => new DataView(slot));
 const partitions = new Partitions(setup.partitions);
 const applier = new Applier(partitions, setup.index);
 const counters = { retries: 0, fallbacks: 0 };
-const reader = new Reader({ partitions, counters, isQuiet: () => false, now: Date.now });
+let jobTime = 0;
+const reader = new Reader({ partitions, counters, isQuiet: () => false, now: () => jobTime });
 
 function applyRound(batch: number): void {
   applier.begin(batch);
@@ -33,7 +34,8 @@ function applyRound(batch: number): void {
 const KEPT_OUTPUT_BYTES = 8 * STREAM_PAGE_BYTES;
 let out = new ByteWriter();
 
-function runJob({ query, format }: Job): void {
+function runJob({ query, format, now }: Job): void {
+  jobTime = now;
   out.length = 0;
   const page = reader.attempt(out, () => readPage(reader, query, FORMATS[format], out, UNLIMITED));
   // A copy of the exact size, since a message takes a view's whole buffer. Transferring it instead would

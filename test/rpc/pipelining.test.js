@@ -4,6 +4,7 @@ import { connect } from 'node:net';
 import { test } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Model } from '../contract/model.js';
+import { putAll } from '../support/pages.js';
 import { Random, SEED } from '../support/random.js';
 import { pack } from '../support/rpc-driver.js';
 import { startServer } from '../support/server.js';
@@ -61,4 +62,33 @@ test('many large writes at once all get their turn', async (t) => {
   );
   assert.equal(new Set(versions).size, 48);
   assert.equal((await rpc.stats()).entries, 48);
+});
+
+test('a connection with much to do lets the others run', async (t) => {
+  const { rpc, connect: open, store } = await startServer(t);
+  await putAll(
+    rpc,
+    Array.from({ length: 300 }, (_, i) => `${i}/k`),
+  );
+  const other = open();
+  await other.call('ping');
+  let listed = 0;
+  const listings = Array.from({ length: 500 }, () =>
+    rpc.call('range', { delimiter: '/', limit: 500 }).then(() => listed++),
+  );
+  const last = rpc.put('last', 'v');
+  await listings[0];
+  assert.ok((await other.put('between', 'v')) < (await last), `it came after ${listed} listings`);
+
+  const { revision } = store.stats();
+  const pairs = Array.from({ length: 500 }, (_, i) => [
+    rpc.put(`q/${i}`, 'v'),
+    rpc.deleteRange({ prefix: 'q/' }),
+  ]).flat();
+  await pairs[0];
+  assert.ok(
+    (await other.put('between', 'v')) < revision + 900,
+    'range deletes that wait for their own puts hold up nobody',
+  );
+  await Promise.all(pairs);
 });

@@ -3,6 +3,7 @@ import { test } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Slice } from '../../dist/protocol/slice.js';
 import { Sweeper } from '../../dist/src/store/sweeper.js';
+import { WorkerPool } from '../../dist/src/store/worker-pool.js';
 import { Scan } from '../../dist/src/tree/scan.js';
 import { temporaryFolder } from '../support/folders.js';
 import { keysOf } from '../support/pages.js';
@@ -146,4 +147,22 @@ test('an entry does not vanish while a write that found it alive is in flight', 
   const seen = await http.get('lease');
   release();
   assert.deepEqual([seen?.version, await renewal], [version, version + 1]);
+});
+
+test('a page that waited for a worker never shows a lease beside the one that replaced it', async (t) => {
+  withoutSweeper(t);
+  const { rpc, http } = await startServer(t);
+  let time = Date.now();
+  t.mock.method(Date, 'now', () => time);
+  await rpc.put('lease/a', '', { ttlMs: 1000 });
+  const { run } = WorkerPool.prototype;
+  t.mock.method(WorkerPool.prototype, 'run', async function (job) {
+    time += 2000;
+    await rpc.txn({
+      checks: [{ key: 'lease/a', version: 0 }],
+      ops: [{ op: 'put', key: 'lease/b', value: '' }],
+    });
+    return run.call(this, job);
+  });
+  assert.deepEqual(keysOf(await http.range({ limit: 1000 })), ['lease/b']);
 });

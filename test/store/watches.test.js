@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict';
+import { ServerResponse } from 'node:http';
 import { createInterface } from 'node:readline';
 import { test } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -140,13 +141,37 @@ test(`the index finds exactly the ranges that meet a key or range (seed ${SEED})
   }
 });
 
-test('a key is compared with few of 10,000 watches that it does not touch', (t) => {
+test('a key is compared with few of 10,000 watches that it does not touch, also just after a change', (t) => {
   const index = new IntervalIndex();
   for (let i = 0; i < 10_000; i++)
     index.add({ range: new KeyRange({ lower: Buffer.from(`${i}/`), upper: Buffer.from(`${i}/~`) }) });
   const key = Slice.of(Buffer.from('5555x'));
   index.search(key, key, assert.fail);
+  index.add({ range: new KeyRange({ lower: Buffer.from('new/'), upper: Buffer.from('new0') }) });
   const comparisons = t.mock.method(Slice.prototype, 'compare');
   index.search(key, key, assert.fail);
   assert.ok(comparisons.mock.callCount() < 60);
+});
+
+test('a transaction with more events than one turn takes reaches every watch whole', async (t) => {
+  const { rpc } = await startServer(t);
+  const feeds = await Promise.all(Array.from({ length: 30 }, () => rpc.watch()));
+  await rpc.txn({ ops: Array.from({ length: 1000 }, (_, i) => ({ op: 'put', key: `k${i}`, value: '' })) });
+  await rpc.put('k', 'v');
+  for (const feed of feeds)
+    assert.deepEqual(
+      (await feed.until(2)).map(({ events }) => events.length),
+      [1000, 1],
+    );
+});
+
+test('HEAD leaves no watch behind, even while its answer waits to be sent', async (t) => {
+  const { http, store } = await startServer(t);
+  const end = t.mock.method(ServerResponse.prototype, 'end');
+  const counts = [];
+  end.mock.mockImplementationOnce(function (...args) {
+    counts.push(store.watches.count);
+    return this.end(...args);
+  });
+  assert.deepEqual([(await http.send('HEAD', '/v1/watch')).status, counts], [200, [0]]);
 });
