@@ -1,8 +1,7 @@
 import { Buffer } from 'node:buffer';
-import { Packr } from 'msgpackr';
-import { ByteWriter } from './byte-writer.js';
+import type { ByteWriter } from './byte-writer.js';
 import { Marker } from './msgpack-format.js';
-import { copyBytes, Slice } from './slice.js';
+import { copyBytes, type Slice } from './slice.js';
 
 /** The `put` functions write where there is room, and return their end. A header takes at most this much. */
 export const MAX_HEADER_BYTES = 5;
@@ -140,29 +139,4 @@ export function endContainer(
     out.view.setUint8(at, marker);
     out.view.setUint32(at + 1, size);
   }
-}
-
-const packr = new Packr({ useRecords: false, variableMapSize: true });
-
-/** msgpackr would write integers beyond 32 bits as floats, and undefined as an extension. */
-export function toPlain(value: unknown): unknown {
-  if (typeof value === 'number')
-    return Number.isSafeInteger(value) && (value | 0) !== value ? BigInt(value) : value;
-  if (Array.isArray(value)) return value.map((item) => toPlain(item ?? null));
-  if (typeof value !== 'object' || value === null || value instanceof Uint8Array) return value;
-  const fields = Object.entries(value).filter(([, field]) => field !== undefined);
-  return Object.fromEntries(fields.map(([name, field]) => [name, toPlain(field)]));
-}
-
-/** Writes plain data, such as statistics or an error. Never stored keys or values: it could alter them. */
-export function writePlain(out: ByteWriter, value: unknown): void {
-  out.bytes(packr.pack(toPlain(value)));
-}
-
-/** A method's name followed by its plain params: a request without its envelope. */
-export function encodeCall(method: string, params: readonly unknown[]): Slice {
-  const out = new ByteWriter();
-  writeString(out, method);
-  writePlain(out, params);
-  return new Slice().set(out.view, 0, out.length);
 }

@@ -1,7 +1,6 @@
 #!/usr/bin/env node
 /** The `btkv` command. Each subcommand loads its code only when it runs. */
 
-import { setFlagsFromString } from 'node:v8';
 import { Command, Option } from 'commander';
 import { BtkvError } from '../../protocol/errors.js';
 import { DEFAULT_HTTP_PORT } from '../../protocol/limits.js';
@@ -28,9 +27,6 @@ command('serve', 'run the server', serveFlags()).action(async (flags) => {
   const stopSignal = new Promise<string>((resolve) => {
     for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, resolve);
   });
-  // A request passes through many small functions. V8's usual budgets leave most of them as calls.
-  setFlagsFromString('--max-inlined-bytecode-size=1000');
-  setFlagsFromString('--max-inlined-bytecode-size-cumulative=3000');
   await (await import('./serve.js')).serve(flags, stopSignal);
 });
 

@@ -2,19 +2,19 @@
 
 import type { Logger } from 'pino';
 import type { Member } from '../cluster/member.js';
-import { HttpServer } from '../http/http-server.js';
-import { answerRelayed } from '../http/relay.js';
+import type { HttpServer } from '../http/http-server.js';
 import { type CommitLog, NoLog } from '../log/commit-log.js';
 import { DataFolder } from '../log/data-folder.js';
 import { FileLog } from '../log/file-log.js';
 import { DISK } from '../log/file-system.js';
 import { howToLeave, readMembership } from '../log/membership.js';
-import { RpcServer } from '../rpc/rpc-server.js';
+import type { RpcServer } from '../rpc/rpc-server.js';
 import { Access } from '../service/access.js';
 import { Service } from '../service/service.js';
 import { Traffic } from '../service/traffic.js';
 import { Store } from '../store/store.js';
 import type { Config } from './config.js';
+import type * as Fronts from './fronts.js';
 import { UserError } from './user-error.js';
 import { VERSION } from './version.js';
 
@@ -59,11 +59,17 @@ export class Server {
   readonly #rpc: RpcServer;
   readonly #member: Member | null;
 
-  private constructor(config: Config, { log, member }: Backing, logger: Logger, onFailure: OnFailure) {
+  private constructor(
+    config: Config,
+    store: Store,
+    member: Member | null,
+    logger: Logger,
+    fronts: typeof Fronts,
+  ) {
     const info = { version: VERSION, durability: config.durability };
     this.#config = config;
-    this.store = new Store({ ...config, log, logger, onFailure });
-    this.#member = member?.(this.store) ?? null;
+    this.store = store;
+    this.#member = member;
     this.service = new Service(
       this.store,
       new Access(config),
@@ -71,15 +77,17 @@ export class Server {
       logger,
       info,
       this.#member,
-      (request) => answerRelayed(this.service, request),
+      (request) => fronts.answerRelayed(this.service, request),
     );
-    this.#http = new HttpServer(this.service, config);
-    this.#rpc = new RpcServer(this.service, config);
+    this.#http = new fronts.HttpServer(this.service, config);
+    this.#rpc = new fronts.RpcServer(this.service, config);
   }
 
   /** Locks the data folder and listens. Until `start` is done, requests for data get `unavailable`. */
   static async listen(config: Config, logger: Logger, onFailure: OnFailure): Promise<Server> {
-    const server = new Server(config, await openLog(config, logger, onFailure), logger, onFailure);
+    const { log, member } = await openLog(config, logger, onFailure);
+    const store = new Store({ ...config, log, logger, onFailure });
+    const server = new Server(config, store, member?.(store) ?? null, logger, await import('./fronts.js'));
     server.httpPort = await server.#listen(server.#http, config.httpPort, '--http-port');
     server.rpcPort = await server.#listen(server.#rpc, config.rpcPort, '--rpc-port');
     return server;

@@ -3,8 +3,8 @@
 import { randomUUID } from 'node:crypto';
 import type { Logger } from 'pino';
 import { BtkvError } from '../../protocol/errors.js';
+import { encodeCall } from '../../protocol/msgpack-plain.js';
 import { MsgpackReader } from '../../protocol/msgpack-reader.js';
-import { encodeCall } from '../../protocol/msgpack-writer.js';
 import type { DataFolder } from '../log/data-folder.js';
 import type { GroupRecord, NodeRecord } from '../log/etcd/layout.js';
 import type { ReplicatedLog } from '../log/etcd/replicated-log.js';

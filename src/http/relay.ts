@@ -8,7 +8,7 @@ import type { IncomingHttpHeaders } from 'node:http';
 import { unpack } from 'msgpackr';
 import { badRequest } from '../../protocol/errors.js';
 import { LIMITS } from '../../protocol/limits.js';
-import { encodeCall } from '../../protocol/msgpack-writer.js';
+import { encodeCall } from '../../protocol/msgpack-plain.js';
 import type { Relayed } from '../../protocol/requests.js';
 import type { Fields, Parsed } from '../../protocol/schema.js';
 import { checkRight, Right } from '../service/access.js';

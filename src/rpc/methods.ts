@@ -5,7 +5,8 @@ import { Values } from '../../protocol/entry-format.js';
 import { badRequest } from '../../protocol/errors.js';
 import { LIMITS, PROTOCOL_VERSION } from '../../protocol/limits.js';
 import { Marker } from '../../protocol/msgpack-format.js';
-import { writeBoolean, writePlain, writeString } from '../../protocol/msgpack-writer.js';
+import { writePlain } from '../../protocol/msgpack-plain.js';
+import { writeBoolean, writeString } from '../../protocol/msgpack-writer.js';
 import {
   COUNT_OPTIONS,
   DELETE_OPTIONS,

@@ -2,7 +2,8 @@
 
 import { ByteWriter } from '../../protocol/byte-writer.js';
 import { Marker } from '../../protocol/msgpack-format.js';
-import { writeBin, writePlain } from '../../protocol/msgpack-writer.js';
+import { writePlain } from '../../protocol/msgpack-plain.js';
+import { writeBin } from '../../protocol/msgpack-writer.js';
 import { RELAYED } from '../../protocol/requests.js';
 import { Slice } from '../../protocol/slice.js';
 import { Right } from '../service/access.js';
