@@ -5,7 +5,7 @@ import { msgpackToJson } from './convert.js';
 import { type Entry, KIND_NAMES, Kind, NEVER } from './entry.js';
 import { type PageFormat, type PageInfo, type ResultFormat, Values } from './entry-format.js';
 import { Char } from './json-reader.js';
-import { writeBase64String, writeJsonString, writeOnOneLine } from './json-writer.js';
+import { writeBase64String, writeJsonString, writeNatural, writeOnOneLine } from './json-writer.js';
 import { Slice } from './slice.js';
 import { isText } from './utf8.js';
 
@@ -44,7 +44,8 @@ export class JsonEntries implements PageFormat, ResultFormat {
       out.byte(Char.Comma);
       writeValueField(out, entry, values);
     }
-    out.ascii(`,"version":${entry.version}`);
+    out.ascii(',"version":');
+    writeNatural(out, entry.version);
     if (entry.expiresAt !== NEVER) out.ascii(`,"expiresAt":${entry.expiresAt}`);
     out.byte(Char.CloseObject);
   }

@@ -23,10 +23,48 @@ export function writeJsonString(out: ByteWriter, { view, start, length }: Slice)
   out.byte(Char.Quote);
 }
 
+const BASE64_DIGITS = Uint8Array.from(
+  'ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/=',
+  (char) => char.charCodeAt(0),
+);
+const PADDING = 64;
+const MAX_DIGITS = 16;
+/** Up to this length, a loop beats the strings that Node's encoder makes, and leaves no garbage. */
+const BASE64_LOOP_BYTES = 256;
+
 export function writeBase64String(out: ByteWriter, bytes: Slice): void {
+  const { view, start, length } = bytes;
   out.byte(Char.Quote);
-  out.ascii(bytes.borrow().toString('base64'));
+  if (length > BASE64_LOOP_BYTES) out.ascii(bytes.borrow().toString('base64'));
+  else {
+    let at = out.claim(4 * Math.ceil(length / 3));
+    const target = out.view;
+    for (let i = start, left = length; left > 0; i += 3, left -= 3, at += 4) {
+      const bits =
+        (view.getUint8(i) << 16) |
+        (left > 1 ? view.getUint8(i + 1) << 8 : 0) |
+        (left > 2 ? view.getUint8(i + 2) : 0);
+      const third = BASE64_DIGITS[left > 1 ? (bits >> 6) & 63 : PADDING];
+      const fourth = BASE64_DIGITS[left > 2 ? bits & 63 : PADDING];
+      target.setInt32(
+        at,
+        (BASE64_DIGITS[bits >> 18] << 24) | (BASE64_DIGITS[(bits >> 12) & 63] << 16) | (third << 8) | fourth,
+      );
+    }
+  }
   out.byte(Char.Quote);
+}
+
+/** Writes a whole number from 0 to 2^53 without making a string of it. */
+export function writeNatural(out: ByteWriter, number: number): void {
+  let digits = 1;
+  for (let limit = 10; limit <= number && digits < MAX_DIGITS; limit *= 10) digits++;
+  const start = out.claim(digits);
+  for (let at = start + digits - 1, rest = number; at >= start; at--) {
+    const higher = Math.floor(rest / 10);
+    out.view.setUint8(at, Char.Zero + (rest - 10 * higher));
+    rest = higher;
+  }
 }
 
 /** Writes JSON text without its line breaks, which can only stand between tokens. */

@@ -32,7 +32,7 @@ async function* pagesOf(source: DumpSource, maxVersion: number): AsyncGenerator<
     // Reading faster than the writers write bounds the log that piles up meanwhile.
     const maxBytes = Math.min(STREAM_PAGE_BYTES + 2 * (history.totalBytes - written), LIMITS.pageBytes);
     written = history.totalBytes;
-    const page: EncodedPage = await reads.encodedPage({ ...query, position, maxBytes }, 'effects');
+    const page: EncodedPage = await reads.backgroundPage({ ...query, position, maxBytes }, 'effects');
     yield page;
     position = page.position;
   } while (position !== null);

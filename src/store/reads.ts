@@ -3,6 +3,8 @@
  * A method that returns undefined has lost to the writers twice and written nothing: park and call it again.
  */
 
+import { performance } from 'node:perf_hooks';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { ByteWriter } from '../../protocol/byte-writer.js';
 import type { Entry } from '../../protocol/entry.js';
 import { type EntryWriter, Values } from '../../protocol/entry-format.js';
@@ -20,6 +22,10 @@ import type { Results } from './sequencer.js';
 import { INLINE_PAGE_BUDGET, INLINE_PAGE_ENTRIES, STREAM_PAGE_BYTES } from './tuning.js';
 import type { WorkerPool } from './worker-pool.js';
 
+const REST_FACTOR = 2;
+/** However slow a page was, a scan goes on this soon. */
+const MAX_REST_MS = 8;
+
 function written(entry: Entry | null, format: EntryWriter, out: ByteWriter): boolean {
   if (entry !== null) format.entry(out, entry, Values.Converted);
   return entry !== null;
@@ -31,6 +37,7 @@ export class Reads {
   readonly #pipeline: Pipeline;
   readonly #pool: WorkerPool;
   readonly #context: ReadContext;
+  #decidedAtLastPage = 0;
 
   constructor(pipeline: Pipeline, pool: WorkerPool, context: ReadContext) {
     this.#pipeline = pipeline;
@@ -100,12 +107,23 @@ export class Reads {
     return { bytes: out.written(), ...page };
   }
 
+  /** A page of a long scan. While writes come, it rests afterwards, so that they do not queue behind the scan. */
+  async backgroundPage(query: RangeQuery, format: FormatName): Promise<EncodedPage> {
+    const started = performance.now();
+    const page = await this.encodedPage(query, format);
+    const isBusy = this.#pipeline.decided !== this.#decidedAtLastPage;
+    this.#decidedAtLastPage = this.#pipeline.decided;
+    if (isBusy && page.position !== null)
+      await sleep(Math.min(REST_FACTOR * (performance.now() - started), MAX_REST_MS));
+    return page;
+  }
+
   /** All of a range, up to the query's limit, in pages that each have their own revision. */
   async *pages(query: RangeQuery, format: FormatName): AsyncGenerator<EncodedPage, void> {
     let { position, offset, limit: left } = query;
     do {
       const limit = Math.min(left, LIMITS.pageEntries);
-      const page = await this.encodedPage(
+      const page = await this.backgroundPage(
         { ...query, position, offset, limit, maxBytes: STREAM_PAGE_BYTES },
         format,
       );

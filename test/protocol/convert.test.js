@@ -5,6 +5,7 @@ import { Unpackr } from 'msgpackr';
 import { ByteWriter } from '../../dist/protocol/byte-writer.js';
 import { jsonToMsgpack, msgpackToJson } from '../../dist/protocol/convert.js';
 import { checkJson } from '../../dist/protocol/json-reader.js';
+import { writeBase64String, writeNatural } from '../../dist/protocol/json-writer.js';
 import { checkMsgpack } from '../../dist/protocol/msgpack-reader.js';
 import { Slice } from '../../dist/protocol/slice.js';
 import { Random, SEED } from '../support/random.js';
@@ -89,5 +90,21 @@ test(`any MessagePack that is accepted becomes valid JSON (seed ${SEED})`, () =>
     for (const bytes of [valid, mutate(random, valid)]) {
       if (passes(() => checkMsgpack(Slice.of(bytes)))) checkJson(Slice.of(convert(msgpackToJson, bytes)));
     }
+  }
+});
+
+test(`base64 and whole numbers are written as Node writes them (seed ${SEED})`, () => {
+  const random = new Random('digits');
+  for (let length = 0; length < 300; length++) {
+    const bytes = random.bytes(length);
+    assert.equal(convert(writeBase64String, bytes).toString(), `"${bytes.toString('base64')}"`);
+  }
+  const numbers = Array.from({ length: 16 }, (_, digits) => [
+    10 ** digits - 1,
+    10 ** digits,
+    random.below(2 ** 32) * 2 ** 21 + digits,
+  ]);
+  for (const number of [...numbers.flat(), 2 ** 53 - 1, 2 ** 53 - 3]) {
+    assert.equal(convert((out) => writeNatural(out, number), '').toString(), String(number));
   }
 });
