@@ -230,7 +230,7 @@ test('bad input is rejected with its cause, and harms no other call', async (t) 
     [db.get([{}]), /tuple cannot hold an Object/],
     [db.get('k', { timeoutMs: 0 }), /timeoutMs must be/],
     [db.get('k', { signal: new AbortController() }), /signal must be an AbortSignal/],
-    [db.get('k', { timeout: 5 }), /unknown option "timeout"/],
+    [db.get('k', { timeout: 5 }), /unknown name "timeout"/],
     [db.getMany('k'), /keys must be an array/],
     [db.put('k', undefined), /undefined cannot be stored/],
     [db.put('k', { a: new Set() }), /a Set cannot be stored/],

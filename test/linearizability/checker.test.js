@@ -18,6 +18,11 @@ for (const [what, history] of Object.entries({
   ],
   'overlapping increments in either order': [incr(0, 5, 2), incr(1, 4, 1)],
   'an unanswered write that happens late': [lost(0, put('a', 1)), read(5, 6, 'a', null), read(7, 8, 'a', 1)],
+  'an unanswered write as the last thing before a restart': [
+    write(0, 1, put('a', 1)),
+    lost(2, put('a', 2), 3),
+    read(5, 6, 'a', 2),
+  ],
   'an unanswered write that never happens': [lost(0, put('a', 1)), read(5, 6, 'a', null)],
 })) {
   test(`the checker accepts ${what}`, () => assert.equal(isLinearizable(history), true));

@@ -61,9 +61,15 @@ export function isLinearizable(history) {
         if (JSON.stringify(result) !== JSON.stringify(answered[index].result)) continue;
         queue.push({ state: after, next, open: open.filter((other) => other !== index), used });
       }
+      let latestDone = next - 1;
+      while (open.includes(latestDone)) latestDone--;
       for (const [index, operation] of unanswered.entries()) {
         const bit = 1n << BigInt(index);
-        if (operation.start > horizon || (used & bit) !== 0n || operation.notAfter < answered[open[0]].start)
+        if (
+          operation.start > horizon ||
+          (used & bit) !== 0n ||
+          operation.notAfter < answered[latestDone]?.start
+        )
           continue;
         later.push({ state: apply(state, operation)[0], next, open, used: used | bit });
       }
