@@ -10,6 +10,7 @@ let poolView: DataView = NO_BYTES;
 /** Up to these lengths a loop beats making the views that a native copy needs. */
 const BYTE_LOOP_BYTES = 48;
 const WORD_LOOP_BYTES = 1024;
+const STEP_BYTES = 16;
 
 export function viewOf(bytes: Uint8Array): DataView {
   return new DataView(bytes.buffer, bytes.byteOffset, bytes.byteLength);
@@ -91,26 +92,34 @@ function copyMany(from: DataView, fromAt: number, to: DataView, toAt: number, le
   );
 }
 
-/** Copies between places that do not overlap. A double keeps all its bits unless it is a NaN, so those go as integers. */
-export function copyBytes(from: DataView, fromAt: number, to: DataView, toAt: number, length: number): void {
-  if (length > WORD_LOOP_BYTES) {
-    copyMany(from, fromAt, to, toAt, length);
-    return;
-  }
+function copyWords(from: DataView, fromAt: number, to: DataView, toAt: number, length: number): void {
   let i = 0;
-  for (; i + 8 <= length; i += 8) {
-    const word = from.getFloat64(fromAt + i, true);
-    // biome-ignore lint/suspicious/noSelfCompare: the cheapest test for a NaN.
-    if (word !== word) {
-      to.setInt32(toAt + i, from.getInt32(fromAt + i, true), true);
-      to.setInt32(toAt + i + 4, from.getInt32(fromAt + i + 4, true), true);
-    } else {
-      to.setFloat64(toAt + i, word, true);
-    }
-  }
-  if (i + 4 <= length) {
-    to.setInt32(toAt + i, from.getInt32(fromAt + i, true), true);
-    i += 4;
-  }
+  for (; i + 4 <= length; i += 4) to.setInt32(toAt + i, from.getInt32(fromAt + i, true), true);
   for (; i < length; i++) to.setUint8(toAt + i, from.getUint8(fromAt + i));
+}
+
+/**
+ * Copies between places that do not overlap. Doubles are the widest words that V8 moves cheaply. They keep all
+ * their bits unless they are NaNs, which their sum shows. Here and in other hot code, `| 0` saves a check for overflow.
+ */
+export function copyBytes(from: DataView, fromAt: number, to: DataView, toAt: number, length: number): void {
+  if (length >= STEP_BYTES && length <= WORD_LOOP_BYTES) {
+    const last = (length - STEP_BYTES) | 0;
+    let sum = 0;
+    for (let i = 0; ; i = (i + STEP_BYTES) | 0) {
+      // The last step overlaps the one before it, so that no tail is left.
+      const step = Math.min(i, last);
+      const source = (fromAt + step) | 0;
+      const target = (toAt + step) | 0;
+      const low = from.getFloat64(source, true);
+      const high = from.getFloat64((source + 8) | 0, true);
+      to.setFloat64(target, low, true);
+      to.setFloat64((target + 8) | 0, high, true);
+      sum += low + high;
+      if (i >= last) break;
+    }
+    if (!Number.isNaN(sum)) return;
+  }
+  if (length > WORD_LOOP_BYTES) copyMany(from, fromAt, to, toAt, length);
+  else copyWords(from, fromAt, to, toAt, length);
 }

@@ -48,7 +48,7 @@ test('values keep every bit, those that read as a NaN too', () => {
   const tree = BTTree.create();
   const random = new Random('nan');
   for (let i = 0; i < 50_000; i++) {
-    const value = random.bytes(random.below(30), [0x00, 0x01, 0x7f, 0xf0, 0xf4, 0xf7, 0xf8, 0xff]);
+    const value = random.bytes(random.below(70), [0x00, 0x01, 0x7f, 0xf0, 0xf4, 0xf7, 0xf8, 0xff]);
     tree.put('k', value);
     assert.ok(tree.get('k').equals(value));
   }
