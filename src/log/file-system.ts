@@ -36,7 +36,7 @@ const OPEN_FLAGS = { read: 'r', change: 'r+', create: 'w+' } as const;
 const FILE_MODE = 0o660;
 
 /** Copying this much into the kernel's cache is quicker than the trip to another thread. Syncs always take it. */
-const SMALL_WRITE_BYTES = 2 ** 14;
+const SMALL_WRITE_BYTES = 2 ** 18;
 const syncData = promisify(fdatasync);
 
 export const DISK: FileSystem = {
@@ -58,8 +58,8 @@ export const DISK: FileSystem = {
       size: async () => (await handle.stat()).size,
       read: async (into, position) => (await handle.read(into, 0, into.length, position)).bytesRead,
       async write(parts, position) {
-        const isSmall = parts.reduce((sum, { length }) => sum + length, 0) <= SMALL_WRITE_BYTES;
-        return isSmall
+        // Nobody waits for a new file, which is a draft.
+        return mode === 'change' && parts.reduce((sum, { length }) => sum + length, 0) <= SMALL_WRITE_BYTES
           ? writevSync(handle.fd, parts, position)
           : (await handle.writev(parts, position)).bytesWritten;
       },

@@ -65,8 +65,11 @@ export class WorkerPool {
   async apply(batches: readonly Batch[], time: number): Promise<void> {
     const mailbox = this.#mailbox;
     const moment = { revision: batches[batches.length - 1].revision, time };
-    if (batches.length === 1 && batches[0].length <= SMALL_ROUND_BYTES && !batches[0].mayDeleteRanges)
-      return this.#applyHere(batches[0], moment);
+    if (batches.length === 1 && batches[0].length <= SMALL_ROUND_BYTES && !batches[0].mayDeleteRanges) {
+      this.#applyHere(batches[0], moment);
+      // This lets the log start its next sync first, which then overlaps the sending of the replies.
+      return new Promise((resolve) => process.nextTick(resolve));
+    }
     mailbox[Word.BatchCount] = batches.length;
     for (const [i, batch] of batches.entries()) {
       mailbox[Word.Batches + 2 * i] = batch.slot;
