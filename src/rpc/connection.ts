@@ -94,7 +94,8 @@ export class Connection {
     if (isIdle) this.#awaitMore();
     else this.#intake.restartClock();
     this.#framer.release();
-    this.#replies.flush();
+    if (isIdle) this.#replies.flushSoon();
+    else this.#replies.flush();
     if (this.#dispatcher.isClosing && !this.#dispatcher.owesReplies) this.#end();
     else if (!isIdle) socket.pause();
     else if (socket.isPaused()) socket.resume();

@@ -24,6 +24,9 @@ const REPLY_START_BYTES = 2;
 const NOTIFICATION_START = ((Marker.FixArray + 3) << 8) | 2;
 /** The backlog that stops a connection while all clients together are over their limit. */
 const SCARCE_BACKLOG_BYTES = 2 ** 12;
+/** With this many writes in flight, a connection's other replies wait for theirs, but only this long. */
+const CORKING_WRITES = 8;
+const CORK_MS = 2;
 
 interface Held {
   readonly outcome: Outcome;
@@ -41,6 +44,10 @@ export class Replies {
   readonly #onProgress: () => void;
   readonly #held: Held[] = [];
   #heldBytes = 0;
+  #heldCount = 0;
+  #cork: NodeJS.Timeout | null = null;
+  /** Whether `out` has replies to writes, which have waited enough. */
+  #hasReleased = false;
   #spare: ByteWriter | null = null;
 
   /** `onProgress` is called when held replies have moved to `out`, or a backlog has left. */
@@ -111,12 +118,26 @@ export class Replies {
     held.starts.push(held.bytes.length);
     held.bytes.range(out.view, start, out.length - start);
     this.#heldBytes += out.length - start;
+    this.#heldCount++;
     out.length = start;
     if (this.#heldBytes > SMALL_BYTES) this.#account();
   }
 
+  /**
+   * Like `flush`, unless many writes are in flight. A client that refills its pipeline with each reply would
+   * then send ever smaller groups, and both ends would spend their time in system calls.
+   */
+  flushSoon(): void {
+    const { length } = this.out;
+    if (this.#heldCount < CORKING_WRITES || this.#hasReleased || length > SMALL_BYTES) this.flush();
+    else if (length > 0) this.#cork ??= setTimeout(() => this.flush(), CORK_MS);
+  }
+
   flush(): void {
     const out = this.out;
+    if (this.#cork !== null) clearTimeout(this.#cork);
+    this.#cork = null;
+    this.#hasReleased = false;
     if (out.length === 0) return;
     const socket = this.#socket;
     const sent = socket.writable ? writeNow(socket, out.buffer, out.length) : out.length;
@@ -162,6 +183,8 @@ export class Replies {
     const { view, length } = held.bytes;
     this.#held.splice(this.#held.indexOf(held), 1);
     this.#heldBytes -= length;
+    this.#heldCount -= held.starts.length;
+    this.#hasReleased = true;
     if (error === null) {
       this.out.range(view, 0, length);
     } else {

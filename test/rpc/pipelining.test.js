@@ -8,6 +8,7 @@ import { putAll } from '../support/pages.js';
 import { Random, SEED } from '../support/random.js';
 import { pack } from '../support/rpc-driver.js';
 import { startServer } from '../support/server.js';
+import { SimulatedDisk } from '../support/simulated-disk.js';
 
 for (const workers of [1, 3]) {
   test(`pipelined requests take effect in the order sent, with ${workers} workers (seed ${SEED})`, async (t) => {
@@ -50,6 +51,25 @@ test('replies to a pipelined burst leave together', async (t) => {
     (await once(socket, 'data'))[0],
     Buffer.concat(Array(200).fill(pack([1, 1, null, 'pong']))),
   );
+});
+
+test('a read is answered while any number of earlier writes wait for their sync', async (t) => {
+  const disk = new SimulatedDisk();
+  const { rpc } = await startServer(t, { durability: 'fsync', dataDir: '/data', fileSystem: disk });
+  await rpc.put('old', 'v');
+  for (const count of [1, 100]) {
+    let finishSync;
+    const gate = new Promise((resolve) => {
+      finishSync = resolve;
+    });
+    disk.beforeStep = (step) => step.startsWith('sync') && gate;
+    let acknowledged = 0;
+    const puts = Array.from({ length: count }, (_, i) => rpc.put(`new ${i}`, 'v').then(() => acknowledged++));
+    assert.equal((await rpc.get('old')).value, 'v');
+    assert.equal(acknowledged, 0);
+    finishSync();
+    await Promise.all(puts);
+  }
 });
 
 test('many large writes at once all get their turn', async (t) => {
