@@ -7,8 +7,12 @@ import { Buffer } from 'node:buffer';
 
 const NO_BYTES = new DataView(new ArrayBuffer(0));
 let poolView: DataView = NO_BYTES;
-/** Up to these lengths a loop beats making the views that a native copy needs. */
-const BYTE_LOOP_BYTES = 48;
+/** Short copies are cut from a larger Buffer, which saves making a view of each to copy through. */
+const SLAB_BYTES = 2048;
+let slab = Buffer.allocUnsafe(SLAB_BYTES);
+let slabView = viewOf(slab);
+let slabUsed = 0;
+/** Up to this length a loop beats making the views that a native copy needs. */
 const WORD_LOOP_BYTES = 1024;
 const STEP_BYTES = 16;
 
@@ -45,10 +49,16 @@ export class Slice {
 
   copy(): Buffer {
     const { view, start, length } = this;
-    const copy = Buffer.allocUnsafe(length);
-    if (length > BYTE_LOOP_BYTES) copy.fill(this.borrow());
-    else for (let i = 0; i < length; i++) copy[i] = view.getUint8(start + i);
-    return copy;
+    if (length > SLAB_BYTES / 4) return Buffer.allocUnsafe(length).fill(this.borrow());
+    if (slabUsed + length > SLAB_BYTES) {
+      slab = Buffer.allocUnsafe(SLAB_BYTES);
+      slabView = viewOf(slab);
+      slabUsed = 0;
+    }
+    const at = slabUsed;
+    slabUsed = (at + length + 7) & ~7;
+    copyBytes(view, start, slabView, at, length);
+    return slab.subarray(at, at + length);
   }
 
   /** Bytewise order: negative when this slice sorts first, zero when both are equal. */

@@ -1,7 +1,8 @@
 import { Slice } from '../../protocol/slice.js';
 import { Effect, EffectType, endOf, readEffect } from '../log/effects.js';
-import { Aim, Cursor } from '../tree/cursor.js';
+import { Cursor } from '../tree/cursor.js';
 import { GROUP_SIZE, GroupWalk } from '../tree/group-walk.js';
+import { Aim } from '../tree/layout.js';
 import { Writer } from '../tree/writer.js';
 import type { Partitions } from './partitions.js';
 
@@ -12,7 +13,6 @@ export class Applier {
   readonly #writer: Writer;
   readonly #group: GroupWalk;
   readonly #cursors: readonly Cursor[];
-  readonly #tail: Cursor;
   readonly #key = new Slice();
   readonly #effects = Array.from({ length: GROUP_SIZE }, () => new Effect());
 
@@ -21,7 +21,6 @@ export class Applier {
     this.#partitions = partitions;
     this.#index = index;
     this.#writer = new Writer(tree);
-    this.#tail = new Cursor(tree);
     this.#group = new GroupWalk(tree);
     this.#cursors = this.#effects.map(() => new Cursor(tree));
   }
@@ -40,11 +39,8 @@ export class Applier {
         this.#deleteRange(effect);
         continue;
       }
-      const hash = this.#partitions.hash(effect.key);
-      if (this.#partitions.partitionOf(hash) !== this.#index) continue;
-      const mayAppend = group.count === 0 && effect.type === EffectType.Put;
-      if (mayAppend && this.#writer.append(this.#tail.aimAt(effect.key, hash), effect)) continue;
-      group.add(this.#cursors[group.count].aimAt(effect.key, hash, Aim.Write));
+      if (this.#partitions.partitionOf(effect.key) !== this.#index) continue;
+      group.add(this.#cursors[group.count].aimAt(effect.key, Aim.Write));
       if (group.count === GROUP_SIZE) this.#applyGroup();
     }
     this.#applyGroup();
@@ -55,20 +51,19 @@ export class Applier {
     const [first, path] = this.#cursors;
     const key = this.#key;
     for (;;) {
-      first.aimNear(effect.key, false).descend().locate(false);
+      first.aimNear(effect.key, false).locate(false);
       const record = first.step(false);
       if (record === 0) return;
       // The key lies in the record itself, which the writer frees last.
       first.tree.records.loadKey(record, key);
       if (upper !== null && key.compare(upper) >= 0) return;
-      this.#writer.remove(path.aimAt(key, this.#partitions.hash(key)).descend());
+      this.#writer.remove(path.aimAt(key, Aim.Write));
     }
   }
 
   #applyGroup(): void {
     if (this.#group.count === 0) return;
-    this.#group.descend();
-    this.#writer.prepare(this.#cursors, this.#group.count);
+    this.#writer.prepare(this.#group);
     for (let i = 0; i < this.#group.count; i++) {
       const effect = this.#effects[i];
       if (effect.type !== EffectType.Put) this.#writer.remove(this.#cursors[i]);

@@ -201,7 +201,7 @@ export class Draft {
         (isFirst && at === length && this.#addedBytes <= this.#freedBytes)
       )
         continue;
-      bytes[partitions.partitionOf(partitions.hash(effect.key))] += recordBytes(effect);
+      bytes[partitions.partitionOf(effect.key)] += recordBytes(effect);
     }
     return bytes;
   }

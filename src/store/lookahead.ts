@@ -49,7 +49,7 @@ export class Lookahead {
   #descend(): boolean {
     this.lanes[0].snapshot.open();
     try {
-      for (const group of this.#groups) if (group.count > 0) group.descend();
+      for (const group of this.#groups) group.descend();
       return true;
     } catch {
       // It met garbage. Each request walks alone instead, and a real fault shows again there.

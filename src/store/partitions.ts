@@ -70,9 +70,9 @@ export class Partitions implements ReadSet {
     return hashKey(key, this.#hashSeed);
   }
 
-  /** It uses the hash's upper bits, since leaves tell keys apart by the lower ones. */
-  partitionOf(hash: number): number {
-    return ((hash >>> 16) * this.trees.length) >>> 16;
+  partitionOf(key: Slice): number {
+    const { length } = this.trees;
+    return length === 1 ? 0 : ((this.hash(key) >>> 16) * length) >>> 16;
   }
 
   /** Starts the round that takes the trees to `moment`, and returns its batch number. */

@@ -92,20 +92,17 @@ export class Reader {
 
   /** Aims `cursor` at a key, and returns the key's partition. */
   aimAt(key: Slice): number {
-    const hash = this.partitions.hash(key);
-    const partition = this.partitions.partitionOf(hash);
-    const cursor = this.scan.cursors[partition].aimAt(key, hash);
+    const partition = this.partitions.partitionOf(key);
+    const cursor = this.scan.cursors[partition].aimAt(key);
     if (this.cursor !== cursor) this.cursor = cursor;
     return partition;
   }
 
   /** The key's entry, even if it has expired. */
   find(key: Slice): Entry | null {
-    const walked = this.#useWalk(key);
-    if (!walked) this.aimAt(key);
+    if (!this.#useWalk(key)) this.aimAt(key);
     const cursor = this.cursor;
     this.#reads = cursor;
-    if (!walked) cursor.descend();
     const record = cursor.find();
     if (record === 0) return null;
     cursor.tree.records.load(record, this.scan.entry);
@@ -121,7 +118,7 @@ export class Reader {
   nearest(key: Slice | null, reverse: boolean, { inclusive = false, prefix }: NearestOptions): Entry | null {
     if (key !== null && prefix === undefined) {
       this.#reads = this.scan;
-      if (!this.#useWalk(key)) for (const cursor of this.scan.cursors) cursor.aimNear(key, reverse).descend();
+      if (!this.#useWalk(key)) for (const cursor of this.scan.cursors) cursor.aimNear(key, reverse);
       this.scan.openBeside(reverse, inclusive);
     } else {
       const within = prefix === undefined ? EVERYTHING : toInterval({ prefix });

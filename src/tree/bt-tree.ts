@@ -6,10 +6,10 @@ import { Entry } from '../../protocol/entry.js';
 import { type Slice, viewOf } from '../../protocol/slice.js';
 import { checkTree, type TreeShape } from './checker.js';
 import { Clock, type ReadSet, Snapshot, SPECULATIVE_TRIES } from './clock.js';
-import { Cursor } from './cursor.js';
-import { hashKey } from './keys.js';
-import { Size } from './layout.js';
+import type { Cursor } from './cursor.js';
+import { Aim, Path, Size } from './layout.js';
 import { Lock } from './lock.js';
+import { keyOffset } from './paths.js';
 import { MAX_KEY_BYTES } from './records.js';
 import { Scan } from './scan.js';
 import { MAX_TREE_BYTES, Tree, type TreeMemory } from './tree.js';
@@ -69,6 +69,28 @@ function toBytes(name: string, bytes: Bytes): Uint8Array {
   return Buffer.from(bytes);
 }
 
+function toKey(key: Bytes): Uint8Array {
+  const bytes = toBytes('key', key);
+  if (bytes.length > MAX_KEY_BYTES) checkInteger('the length of a key', bytes.length, 0, MAX_KEY_BYTES);
+  return bytes;
+}
+
+/** Points `slice` at the bytes. If there are at most `room`, that is a copy in `view`. */
+function stage(bytes: Uint8Array, view: DataView, at: number, room: number, slice: Slice): void {
+  const { length } = bytes;
+  if (length > room) {
+    slice.set(viewOf(bytes), 0, length);
+    return;
+  }
+  let i = 0;
+  // A word that was stored byte by byte would be slow to load.
+  for (; i + 4 <= length; i += 4) {
+    view.setInt32(at + i, bytes[i] | (bytes[i + 1] << 8) | (bytes[i + 2] << 16) | (bytes[i + 3] << 24), true);
+  }
+  for (; i < length; i++) view.setUint8(at + i, bytes[i]);
+  slice.set(view, at, length);
+}
+
 export class BTTree {
   readonly handle: BTTreeHandle;
   readonly #tree: Tree;
@@ -80,9 +102,10 @@ export class BTTree {
   readonly #scan: Scan;
   readonly #found = new Entry();
   readonly #added = new Entry();
-  /** Keys and short values are copied here, since that is cheaper than making a view of each. */
-  readonly #scratch = new Uint8Array(MAX_KEY_BYTES + SHORT_BYTES);
-  readonly #scratchView = viewOf(this.#scratch);
+  /** Short values are copied here, since that is cheaper than making a view of each. */
+  readonly #scratch = new DataView(new ArrayBuffer(SHORT_BYTES));
+  /** Without a path of its own, this object reads only under the lock. */
+  readonly #tries: number;
   #copiedBytes = 0;
   #uncheckedBytes = 0;
   #retries = 0;
@@ -95,9 +118,9 @@ export class BTTree {
     this.#lock = new Lock(handle.lock);
     this.#snapshot = new Snapshot(this.#clock);
     this.#writer = new Writer(this.#tree);
-    this.#cursor = new Cursor(this.#tree);
     this.#scan = new Scan([this.#tree]);
-    this.#added.key.set(this.#scratchView, 0, 0);
+    this.#cursor = this.#scan.cursors[0];
+    this.#tries = this.#cursor.path === this.#tree.paths.common ? 0 : SPECULATIVE_TRIES;
   }
 
   static create(options: BTTreeOptions = {}): BTTree {
@@ -112,7 +135,7 @@ export class BTTree {
 
   /** The same tree, for use on this thread. */
   static attach(handle: BTTreeHandle): BTTree {
-    if (!(handle?.memory?.nodes instanceof SharedArrayBuffer))
+    if (!(handle?.memory?.core?.buffer instanceof SharedArrayBuffer))
       throw new TypeError('not the handle of a BTTree');
     return new BTTree(handle);
   }
@@ -128,19 +151,19 @@ export class BTTree {
   }
 
   get(key: Bytes): Buffer | undefined {
-    return this.#read(this.#aim(key), this.#lookUp);
+    return this.#read(this.#cursor, this.#lookUp, toKey(key));
   }
 
   /** Adds or replaces an entry. Throws a RangeError, and changes nothing, when the tree is full. */
   put(key: Bytes, value: Bytes): void {
-    const cursor = this.#aim(key);
+    const keyBytes = toKey(key);
     const bytes = toBytes('value', value);
-    checkInteger('the length of a value', bytes.length, 0, MAX_VALUE_BYTES);
-    if (bytes.length > SHORT_BYTES) this.#added.value.set(viewOf(bytes), 0, bytes.length);
-    else this.#added.value.set(this.#scratchView, MAX_KEY_BYTES, this.#stage(bytes, MAX_KEY_BYTES));
+    if (bytes.length > MAX_VALUE_BYTES)
+      checkInteger('the length of a value', bytes.length, 0, MAX_VALUE_BYTES);
+    stage(bytes, this.#scratch, 0, SHORT_BYTES, this.#added.value);
     const batch = this.#beginWrite();
     try {
-      if (this.#writer.put(cursor.descend(), this.#added)) return;
+      if (this.#writer.put(this.#aim(keyBytes, Aim.Write), this.#added)) return;
     } finally {
       this.#endWrite(batch);
     }
@@ -149,11 +172,11 @@ export class BTTree {
 
   /** Removes an entry and returns its value, or undefined if there was none. It works in a full tree. */
   remove(key: Bytes): Buffer | undefined {
-    const cursor = this.#aim(key);
+    const keyBytes = toKey(key);
     const batch = this.#beginWrite();
     try {
-      const value = this.#find()?.copy();
-      if (value !== undefined) this.#writer.remove(cursor);
+      const value = this.#find(keyBytes, Aim.Write)?.copy();
+      if (value !== undefined) this.#writer.remove(this.#cursor);
       return value;
     } finally {
       this.#endWrite(batch);
@@ -187,45 +210,40 @@ export class BTTree {
     return this.#locked(() => checkTree(this.#tree));
   }
 
-  #aim(key: Bytes): Cursor {
-    const bytes = toBytes('key', key);
-    const staged = this.#added.key;
-    checkInteger('the length of a key', bytes.length, 0, MAX_KEY_BYTES);
-    staged.length = this.#stage(bytes, 0);
-    return this.#cursor.aimAt(staged, hashKey(staged, this.#tree.hashSeed));
+  #aim(bytes: Uint8Array, aim: Aim): Cursor {
+    const cursor = this.#cursor;
+    const { key } = this.#added;
+    stage(bytes, this.#tree.paths.view, keyOffset(cursor.path), Path.KeyBytes, key);
+    return key.length > Path.KeyBytes ? cursor.aimAt(key, aim) : cursor.aimAtCopy(key.length, aim);
   }
 
-  /** Copies bytes to the scratch space, and returns their length. */
-  #stage(bytes: Uint8Array, at: number): number {
-    const scratch = this.#scratch;
-    if (bytes.length > SHORT_BYTES) scratch.set(bytes, at);
-    else for (let i = 0; i < bytes.length; i++) scratch[at + i] = bytes[i];
-    return bytes.length;
-  }
-
-  /** The value of the key that the cursor is aimed at. It borrows from the tree. */
-  #find(): Slice | undefined {
-    const record = this.#cursor.descend().find();
+  /** The key's value. It borrows from the tree. */
+  #find(key: Uint8Array, aim: Aim): Slice | undefined {
+    const record = this.#aim(key, aim).find();
     if (record === 0) return undefined;
     this.#tree.records.load(record, this.#found);
     return this.#found.value;
   }
 
-  readonly #lookUp = (): Buffer | undefined => {
-    const value = this.#find();
+  readonly #lookUp = (key: Uint8Array): Buffer | undefined => {
+    const value = this.#find(key, Aim.Find);
     return value && this.#copy(value, this.#cursor);
   };
 
   #collect(interval: Interval, reverse: boolean, limit: number): TreeEntry[] {
     const scan = this.#scan;
-    return this.#read(scan, () => {
-      const entries: TreeEntry[] = [];
-      scan.open(interval, reverse, limit);
-      while (entries.length < limit && scan.step()) {
-        entries.push({ key: this.#copy(scan.entry.key, scan), value: this.#copy(scan.entry.value, scan) });
-      }
-      return entries;
-    });
+    return this.#read(
+      scan,
+      () => {
+        const entries: TreeEntry[] = [];
+        scan.open(interval, reverse, limit);
+        while (entries.length < limit && scan.step()) {
+          entries.push({ key: this.#copy(scan.entry.key, scan), value: this.#copy(scan.entry.value, scan) });
+        }
+        return entries;
+      },
+      null,
+    );
   }
 
   /** Checking at doubling intervals bounds the work done on garbage, and keeps a long scan linear. */
@@ -238,19 +256,20 @@ export class BTTree {
     return bytes.copy();
   }
 
-  #read<T>(reads: ReadSet, read: () => T): T {
-    for (let tries = 0; tries < SPECULATIVE_TRIES; tries++) {
+  /** `read` takes its argument from here, so that a get needs no closure of its own. */
+  #read<A, T>(reads: ReadSet, read: (argument: A) => T, argument: A): T {
+    for (let tries = 0; tries < this.#tries; tries++) {
       if (tries > 0) this.#retries++;
       this.#open();
       try {
-        const result = read();
+        const result = read(argument);
         if (this.#snapshot.holds(reads)) return result;
       } catch (error) {
         if (this.#snapshot.holds(reads)) throw error;
       }
     }
     this.#fallbacks++;
-    return this.#locked(read);
+    return this.#locked(read.bind(null, argument));
   }
 
   #locked<T>(action: () => T): T {

@@ -1,9 +1,9 @@
-/** Verifies every invariant of a tree and its allocator. Nothing may write meanwhile. */
+/** Verifies every invariant of a tree and its allocator. Nothing may write meanwhile, or use the common path. */
 
 import { Slice } from '../../protocol/slice.js';
-import { hashKey, tagOf } from './keys.js';
-import { FreeList, Head, Header, Inner, Leaf, Node, Size } from './layout.js';
-import { Flag } from './records.js';
+import { Cursor } from './cursor.js';
+import { headOf } from './keys.js';
+import { Flag, FreeList, Head, Header, Inner, Leaf, Node, Size } from './layout.js';
 import { Summary } from './summary.js';
 import { deadlineIndex, latestIndex, type Tree, versionIndex } from './tree.js';
 
@@ -26,6 +26,7 @@ function expect(condition: boolean, node: number, fault: string): void {
 
 class Checker {
   readonly #tree: Tree;
+  readonly #cursor: Cursor;
   readonly #nodes = new Set<number>();
   /** The roles in which the nodes hold each record. */
   readonly #roles = new Map<number, number>();
@@ -37,6 +38,7 @@ class Checker {
 
   constructor(tree: Tree) {
     this.#tree = tree;
+    this.#cursor = new Cursor(tree, tree.paths.common);
   }
 
   run(): TreeShape {
@@ -80,7 +82,9 @@ class Checker {
     }
     for (let i = 0; i < Size.MaxCapacity; i++) {
       const head =
-        i < tree.keyCount(node) ? tree.records.headOf(tree.keyAt(node, i), prefixLength) : Head.Unused;
+        i < tree.keyCount(node)
+          ? headOf(tree.records.loadKey(tree.keyAt(node, i), this.#key), prefixLength)
+          : Head.Unused;
       expect(tree.words[node + Node.Heads + i] === head, node, `has a wrong head at ${i}`);
     }
     return first;
@@ -119,7 +123,7 @@ class Checker {
       let tag = 0;
       if (rank < tree.sizeOf(leaf)) {
         this.#meet(leaf, tree.recordAt(leaf, rank), Flag.IsEntry);
-        tag = tagOf(hashKey(this.#key, tree.hashSeed));
+        tag = tree.kernel.tagOf(this.#cursor.aimAt(this.#key).path);
       }
       expect(tree.bytes[((leaf + Leaf.Tags) << 2) + slot] === tag, leaf, `has a wrong tag in slot ${slot}`);
     }

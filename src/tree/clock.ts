@@ -17,7 +17,8 @@
  * passes the acquiring load, and two atomic operations never swap. (The load matters where the
  * read-modify-write is a load-exclusive/store-exclusive pair, whose store a later write may pass.) The
  * compiler moves no memory access across either call. So a reader that saw any write of a batch also sees
- * that batch in `begun`, and the stamp made before that write.
+ * that batch in `begun`, and the stamp made before that write. An x64 processor keeps loads in order by
+ * itself, so there a reader's check needs only the `Atomics.load`, to hold back the compiler.
  *
  * Wrapping. Batch numbers are 32 bits and wrap. A stamp counts only inside the window (noted, begun], so a
  * node untouched for billions of batches causes a needless retry at worst. One read must take fewer than
@@ -32,6 +33,8 @@ const enum Word {
 
 /** Private to the thread, so that readers write no shared cache line. */
 const fenceWord = new Int32Array(new SharedArrayBuffer(256), 128, 1);
+
+const REORDERS_LOADS = process.arch !== 'x64';
 
 /** Keeps all memory accesses before it ahead of all after it. */
 export function fence(): void {
@@ -103,7 +106,7 @@ export class Snapshot {
 
   #batchesSince(): number {
     // With the load of `begun`, this is a fence.
-    Atomics.exchange(fenceWord, 0, 0);
+    if (REORDERS_LOADS) Atomics.exchange(fenceWord, 0, 0);
     return (this.#clock.begun - this.batch) >>> 0;
   }
 }

@@ -1,62 +1,41 @@
 /**
- * A path from the root to a gap between two entries, and the read set of whoever follows it.
- *
- * The way down never checks a node's prefix. A key in the tree has all the prefixes on its path, so it finds
- * its leaf. Any other key reaches some leaf, and `locate` corrects the path with a single comparison there.
+ * A path from the root to a gap between two entries, and the read set of whoever follows it. The kernel takes it
+ * down; stepping on from there happens here.
  *
  * On a speculative read anything here may return garbage or throw. Trust neither until the snapshot holds.
  */
 
-import { Slice } from '../../protocol/slice.js';
+import type { Slice } from '../../protocol/slice.js';
 import type { ReadSet, Snapshot } from './clock.js';
-import { tagOf } from './keys.js';
-import { Header, Inner, Leaf, Node, Size } from './layout.js';
-import { rankIn, slotOf } from './search.js';
+import { Aim, Inner, Node, Path, Size } from './layout.js';
 import { latestIndex, type Tree } from './tree.js';
 
-/** Takes what is loaded only to fetch it, so that the compiler keeps the loads. */
-export const SINK = new Int32Array(1);
-
-function touchNode(words: Int32Array, node: number): void {
-  let loaded = 0;
-  for (let line = 0; line < Leaf.Words; line += Size.CacheLineWords) loaded ^= words[node + line];
-  SINK[0] = loaded;
-}
-
-/** What a cursor is after, which tells a group walk what to fetch. */
-export const enum Aim {
-  /** The key's entry. */
-  Find,
-  /** The key's entry, or else the place for it. */
-  Write,
-  /** The entry before the key. */
-  Before,
-  /** The entry after the key. */
-  After,
-}
-
 export class Cursor implements ReadSet {
-  /** The nodes from the root, at 0, to the leaf, at `depth`. */
-  readonly nodes = new Int32Array(Size.MaxLevels);
-  /** The child taken in each inner node. For the leaf, the number of its entries before the gap. */
-  readonly indexes = new Int32Array(Size.MaxLevels);
-  depth = 0;
-  /** What the cursor looks for. It is borrowed until the next `aim`. */
-  key = new Slice();
-  aim = Aim.Find;
-  tag = 0;
-  /** Where `find` found the key. Before that it is a guess, which `find` tries first. */
-  slot = -1;
-  /** `Header.Shape` when the path was begun. */
-  shape = -1;
+  /** The words of the path, and its two lists as layout.ts describes them. */
+  readonly #words: Int32Array;
+  readonly nodes: Int32Array;
+  readonly indexes: Int32Array;
   /** Nodes that were read and are no longer on the path. */
   readonly #behind: number[] = [];
   #behindCount = 0;
 
-  constructor(readonly tree: Tree) {}
+  /** Make cursors once and keep them: a tree has a limited number of paths. */
+  constructor(
+    readonly tree: Tree,
+    readonly path = tree.paths.claim(),
+  ) {
+    this.#words = new Int32Array(tree.words.buffer, path * 4, Path.Words);
+    this.nodes = this.#words.subarray(Path.Nodes, Path.Nodes + Size.MaxLevels);
+    this.indexes = this.#words.subarray(Path.Indexes, Path.Indexes + Size.MaxLevels);
+  }
+
+  /** That of the leaf, which has the root at 0. */
+  get depth(): number {
+    return this.#words[Path.Depth];
+  }
 
   get leaf(): number {
-    return this.nodes[this.depth];
+    return this.#words[Path.Nodes + this.depth];
   }
 
   /** How many nodes have been read since the cursor left the root. */
@@ -64,116 +43,79 @@ export class Cursor implements ReadSet {
     return this.depth + 1 + this.#behindCount;
   }
 
-  /** Prepares to `find` a key with this hash. */
-  aimAt(key: Slice, hash: number, aim = Aim.Find): this {
-    this.key = key;
-    this.aim = aim;
-    this.tag = tagOf(hash);
-    this.slot = -1;
+  /** Prepares to `find` a key or to write it. A long key is borrowed until the next aim. */
+  aimAt(key: Slice, aim = Aim.Find): this {
+    this.tree.paths.setKey(this.path, key);
+    return this.aimAtCopy(key.length, aim);
+  }
+
+  /** The same for a key that the caller has put into the path. */
+  aimAtCopy(length: number, aim: Aim): this {
+    const words = this.#words;
+    words[Path.Next] = 0;
+    words[Path.Aim] = aim;
+    words[Path.KeyLength] = length;
+    words[Path.Depth] = -1;
+    this.#behindCount = 0;
     return this;
   }
 
   /** Prepares to `locate` a key, and then step from it. */
   aimNear(key: Slice, reverse: boolean): this {
-    this.key = key;
-    this.aim = reverse ? Aim.Before : Aim.After;
-    return this;
+    return this.aimAt(key, reverse ? Aim.Before : Aim.After);
   }
 
-  startAt(root: number): this {
-    this.depth = 0;
-    this.#behindCount = 0;
-    this.nodes[0] = root;
-    this.shape = this.tree.words[Header.Shape];
-    return this;
+  /** After aiming: puts the cursor at the head of a group's list, which began with the path `next`. */
+  linkTo(next: number): void {
+    this.#words[Path.Next] = next;
   }
 
-  /** Goes some levels towards the key, and returns the node it reaches without having read it. */
-  goDown(levels: number): number {
-    const { tree, key, nodes, indexes } = this;
-    let depth = this.depth;
-    let node = nodes[depth];
-    for (const end = depth + levels; depth < end; ) {
-      const index = rankIn(tree, node, key, true);
-      node = tree.childAt(node, index);
-      indexes[depth++] = index;
-      nodes[depth] = node;
-      // At every level: if garbage makes the next one throw, this node must be in the read set.
-      this.depth = depth;
-    }
-    return node;
-  }
-
-  descend(): this {
-    const { root, words } = this.tree;
-    const height = words[root + Node.Level];
-    // The last two nodes are likely misses. Asking for all their lines at once makes that one wait each, not three.
-    touchNode(words, this.startAt(root).goDown(height - 1));
-    if (height > 0) touchNode(words, this.goDown(1));
-    return this;
-  }
-
-  /** After the descent: the key's record, or 0. */
+  /** The key's record, or 0. It descends unless a group has done so. */
   find(): number {
-    const leaf = this.leaf;
-    this.slot = slotOf(this.tree, leaf, this.key, this.tag, this.slot);
-    return this.slot < 0 ? 0 : this.tree.words[leaf + Leaf.Records + this.slot];
+    return this.tree.kernel.find(this.path);
   }
 
-  /**
-   * After the descent: moves to the gap just before the key, or just `after` it.
-   * Returns how many bytes the key shares with an entry under every node of the path.
-   */
-  locate(after: boolean): number {
-    const { tree, key, leaf } = this;
-    const size = tree.sizeOf(leaf);
-    const rank = rankIn(tree, leaf, key, after);
-    this.indexes[this.depth] = rank;
-    if (size === 0) return 0;
-    const witness = tree.recordAt(leaf, Math.min(rank, size - 1));
-    const shared = tree.records.sharedLength(key, witness);
-    for (let depth = 0; depth <= this.depth; depth++) {
-      if (tree.words[this.nodes[depth] + Node.PrefixLength] <= shared) continue;
-      // The key lacks this node's prefix, so it lies to one side of the whole subtree.
-      this.#climbTo(depth);
-      this.#descendToEdge(tree.records.compare(key, witness, shared) > 0);
-      break;
-    }
-    return shared;
+  /** Moves to the gap just before the key, or just `after` it. It descends unless a group has done so. */
+  locate(after: boolean): void {
+    const strayed = this.tree.kernel.place(this.path, +after);
+    if (strayed !== 0) this.#toEdgeOf(Math.abs(strayed) - 1, strayed > 0);
   }
 
   /** Moves to the gap before the first entry, or after the `last`. */
   toEdge(last: boolean): void {
-    this.startAt(this.tree.root);
-    this.#descendToEdge(last);
+    this.#behindCount = 0;
+    this.tree.kernel.toEnd(this.path, +last);
   }
 
   /** Steps over the next entry, or the previous one in `reverse`, and returns its record. 0 at the end. */
   step(reverse: boolean): number {
-    if (this.leftInLeaf(reverse) <= 0 && !this.#toNeighbourLeaf(reverse)) return 0;
-    const depth = this.depth;
-    return this.tree.recordAt(this.nodes[depth], reverse ? --this.indexes[depth] : this.indexes[depth]++);
+    const { tree } = this;
+    const words = this.#words;
+    const depth = words[Path.Depth] & (Size.MaxLevels - 1);
+    const leaf = words[Path.Nodes + depth];
+    const rank = words[Path.Indexes + depth];
+    if (reverse ? rank <= 0 : rank >= tree.sizeOf(leaf)) return this.#stepIntoNeighbour(reverse);
+    words[Path.Indexes + depth] = reverse ? rank - 1 : rank + 1;
+    return tree.recordAt(leaf, reverse ? rank - 1 : rank);
+  }
+
+  /** Brings the records of up to this many further steps into the cache, and returns how many. */
+  fetchAhead(reverse: boolean, steps: number): number {
+    return this.tree.kernel.fetchAhead(this.path, +reverse, steps);
   }
 
   /** Moves past the largest subtree on the path that has wholly expired by `now`. It reads summaries. */
   skipExpired(now: number, reverse: boolean): void {
     for (let depth = 0; depth < this.depth; depth++) {
       if (this.tree.doubles[latestIndex(this.nodes[depth], this.indexes[depth])] > now) continue;
-      this.#climbTo(depth + 1);
-      this.#descendToEdge(!reverse);
+      this.#toEdgeOf(depth + 1, !reverse);
       return;
     }
   }
 
-  /** How many steps remain in the current leaf. */
-  leftInLeaf(reverse: boolean): number {
-    const rank = this.indexes[this.depth];
-    return reverse ? rank : this.tree.sizeOf(this.leaf) - rank;
-  }
-
   isTouched(snapshot: Snapshot): boolean {
     const words = this.tree.words;
-    for (let depth = 0; depth <= this.depth; depth++) {
+    for (let depth = this.depth; depth >= 0; depth--) {
       if (snapshot.isLater(words[this.nodes[depth] + Node.Stamp])) return true;
     }
     for (let i = 0; i < this.#behindCount; i++) {
@@ -182,35 +124,28 @@ export class Cursor implements ReadSet {
     return false;
   }
 
-  #enter(inner: number, index: number): void {
-    // Reused nodes can lead a speculative reader in a circle.
-    if (this.depth === Size.MaxLevels - 1) throw new Error('the tree is deeper than it can be');
-    this.indexes[this.depth] = index;
-    this.nodes[++this.depth] = this.tree.words[inner + Inner.Children + (index & (Size.MaxCapacity - 1))];
+  #leaveBelow(depth: number): void {
+    for (let below = this.depth; below > depth; below--)
+      this.#behind[this.#behindCount++] = this.nodes[below];
   }
 
-  #climbTo(depth: number): void {
-    while (this.depth > depth) this.#behind[this.#behindCount++] = this.nodes[this.depth--];
+  #toEdgeOf(depth: number, last: boolean): void {
+    this.#leaveBelow(depth);
+    this.tree.kernel.toEdge(this.path, depth, +last);
   }
 
-  #descendToEdge(last: boolean): void {
-    const tree = this.tree;
-    for (let node = this.leaf; tree.isInner(node); node = this.leaf) {
-      this.#enter(node, last ? tree.sizeOf(node) - 1 : 0);
-    }
-    this.indexes[this.depth] = last ? tree.sizeOf(this.leaf) : 0;
-  }
-
-  #toNeighbourLeaf(reverse: boolean): boolean {
+  #stepIntoNeighbour(reverse: boolean): number {
+    const { tree, nodes, indexes } = this;
     for (let depth = this.depth - 1; depth >= 0; depth--) {
-      const node = this.nodes[depth];
-      const index = this.indexes[depth] + (reverse ? -1 : 1);
-      if (index < 0 || index >= this.tree.sizeOf(node)) continue;
-      this.#climbTo(depth);
-      this.#enter(node, index);
-      this.#descendToEdge(reverse);
-      return true;
+      const index = indexes[depth] + (reverse ? -1 : 1);
+      if (index < 0 || index >= tree.sizeOf(nodes[depth])) continue;
+      this.#leaveBelow(depth);
+      indexes[depth] = index;
+      nodes[depth + 1] = tree.words[nodes[depth] + Inner.Children + index];
+      tree.kernel.toEdge(this.path, depth + 1, +reverse);
+      // Only garbage has an empty leaf that is not the root.
+      return tree.sizeOf(this.leaf) === 0 ? 0 : this.step(reverse);
     }
-    return false;
+    return 0;
   }
 }

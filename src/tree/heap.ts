@@ -11,22 +11,7 @@
  *    above it has never been touched, so it is not resident, and the top rises only when nothing else fits.
  */
 
-import { Header } from './layout.js';
-
-export const enum Block {
-  UnitBytes = 8,
-  UnitShift = 3,
-  SegmentShift = 27,
-  UnitMask = (1 << SegmentShift) - 1,
-  /** The allocator's own word, counted in a block's length. */
-  HeaderBytes = 4,
-  IsFree = 1,
-  FollowsFree = 2,
-  FlagBits = 2,
-  NextAt = 4,
-  PreviousAt = 8,
-  MinListedUnits = 2,
-}
+import { Block, Header } from './layout.js';
 
 const enum Classes {
   /** Blocks under 1 KiB have a class for each size. */
@@ -74,12 +59,13 @@ function lowestBit(bits: number): number {
 }
 
 export class Heap {
-  readonly segments: readonly DataView[];
   readonly #words: Int32Array;
 
-  constructor(words: Int32Array, segments: readonly SharedArrayBuffer[]) {
+  constructor(
+    words: Int32Array,
+    readonly segments: readonly DataView[],
+  ) {
     this.#words = words;
-    this.segments = segments.map((segment) => new DataView(segment));
   }
 
   /** Prepares zeroed memory. The first unit of a segment is never used, so that no block is named 0. */

@@ -1,5 +1,3 @@
-/** The short forms of a key that nodes hold, so that most comparisons never touch a record. */
-
 import type { Slice } from '../../protocol/slice.js';
 
 const SIGN_BIT = 1 << 31;
@@ -8,11 +6,11 @@ const SIGN_BIT = 1 << 31;
  * The four bytes of a key after its first `prefixLength`, padded with zeros, as an integer.
  * Of two keys with that prefix, the one with the smaller head is smaller. Equal heads decide nothing.
  */
-export function headOf(view: DataView, keyAt: number, keyLength: number, prefixLength: number): number {
-  if (prefixLength + 4 <= keyLength) return view.getInt32(keyAt + prefixLength) ^ SIGN_BIT;
+export function headOf({ view, start, length }: Slice, prefixLength: number): number {
+  if (prefixLength + 4 <= length) return view.getInt32(start + prefixLength) ^ SIGN_BIT;
   let head = 0;
-  for (let i = prefixLength, shift = 24; i < keyLength; i++, shift -= 8) {
-    head |= view.getUint8(keyAt + i) << shift;
+  for (let i = prefixLength, shift = 24; i < length; i++, shift -= 8) {
+    head |= view.getUint8(start + i) << shift;
   }
   return head ^ SIGN_BIT;
 }
@@ -42,9 +40,4 @@ export function hashKey(key: Slice, seed: number): number {
   let tail = length & 0xff;
   for (; i < length; i++) tail = (tail << 8) | view.getUint8(start + i);
   return mix(((hash + other) | 0) ^ tail);
-}
-
-/** The byte of a hash that a leaf keeps beside a slot. 0 marks a free slot, so it is never 0. */
-export function tagOf(hash: number): number {
-  return hash & 0xff || 1;
 }

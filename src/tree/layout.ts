@@ -1,6 +1,7 @@
 /**
  * Where everything lies in a tree's node memory. Offsets count 32-bit words; docs/tree-layout.md draws them.
- * A node is named by the index of its first word, and 0 names none.
+ * A node or a path is named by the index of its first word, and 0 names none. The kernel is compiled with this
+ * file too, so it holds nothing but constants.
  */
 
 export const enum Size {
@@ -19,6 +20,8 @@ export const enum Header {
   Root = 0,
   Capacity = 1,
   HashSeed = 2,
+  /** How many paths have been asked for. */
+  Paths = 3,
   Count = 16,
   /** Stamps `Count` and every subtree summary at once, since any write changes them up to the root. */
   SummaryStamp = 17,
@@ -31,6 +34,8 @@ export const enum Header {
   FreeInners = 22,
   /** Heap units in records that are entries, which leaves out those that are only separators. */
   EntryUnits = 24,
+  /** 1 once the writer has passed a fence in the current batch. */
+  HasFenced = 26,
   Heap = 32,
   Words = 1024,
 }
@@ -84,4 +89,83 @@ export const enum Inner {
 export const enum Head {
   /** Fills the unused heads. No head is above it, so a search needs no size check. */
   Unused = 0x7fffffff,
+}
+
+/** The memory of a cursor, which only its own thread uses. */
+export const enum Path {
+  /** The next path of a group, or 0. */
+  Next = 0,
+  Aim = 1,
+  KeyLength = 2,
+  /** The depth of the last node reached, or -1 before the descent. */
+  Depth = 3,
+  /** `Header.Shape` when the descent began. */
+  Shape = 4,
+  Tag = 5,
+  /** Where the key was found, or -1. */
+  Slot = 6,
+  /** How many bytes the key shares with an entry under every node of the path. */
+  Shared = 7,
+  /** Takes what is loaded only to fetch it, so that the compiler keeps the loads. Fences use it too. */
+  Sink = 8,
+  /** Two records that a group's descent will fetch. */
+  Likely = 9,
+  /** The next path of a group whose head ties with a separator's at this level, or 0. */
+  NextTied = 11,
+  /** The key, with room to read past its end. In place of a longer one than `KeyBytes`, its hash. */
+  Key = 12,
+  KeyBytes = 256,
+  /** The nodes from the root, at 0, to the leaf. */
+  Nodes = 80,
+  /** The child taken in each inner node. For the leaf, the number of its entries before the gap. */
+  Indexes = 112,
+  Words = 144,
+}
+
+/** What a path is after, which tells the descent what to fetch. */
+export const enum Aim {
+  /** The key's entry. */
+  Find,
+  /** The key's entry, or else the place for it. */
+  Write,
+  /** The entry before the key. */
+  Before,
+  /** The entry after the key. */
+  After,
+}
+
+/** A block of the heap. */
+export const enum Block {
+  UnitBytes = 8,
+  UnitShift = 3,
+  SegmentShift = 27,
+  UnitMask = (1 << SegmentShift) - 1,
+  /** The segments that lie in the kernel's memory. */
+  NearSegments = 2,
+  /** The allocator's own word, counted in a block's length. */
+  HeaderBytes = 4,
+  IsFree = 1,
+  FollowsFree = 2,
+  FlagBits = 2,
+  NextAt = 4,
+  PreviousAt = 8,
+  MinListedUnits = 2,
+}
+
+/** Byte offsets in a record. The value follows the key, and the expiry, if there is one, follows the value. */
+export const enum At {
+  KeyLength = Block.HeaderBytes,
+  Kind = 6,
+  Flags = 7,
+  Version = 8,
+  Key = 16,
+  ExpiryBytes = 8,
+}
+
+export const enum Flag {
+  /** A leaf holds the record. */
+  IsEntry = 1,
+  /** An inner node holds the record. */
+  IsSeparator = 2,
+  Expires = 4,
 }

@@ -59,9 +59,9 @@ export class Span {
 
   /** The interval must not be inverted. */
   open({ lower, upper }: Interval): this {
-    this.from.aimNear(Slice.of(lower), false).descend().locate(false);
+    this.from.aimNear(Slice.of(lower), false).locate(false);
     if (upper === null) this.to.toEdge(true);
-    else this.to.aimNear(Slice.of(upper), true).descend().locate(false);
+    else this.to.aimNear(Slice.of(upper), true).locate(false);
     return this;
   }
 

@@ -8,36 +8,32 @@
 
 import { type Entry, NEVER } from '../../protocol/entry.js';
 import { compareBytes, type Slice, sharedLength } from '../../protocol/slice.js';
-import { Block, type Heap, offsetOf, unitsFor } from './heap.js';
-import { headOf } from './keys.js';
+import { type Heap, offsetOf, unitsFor } from './heap.js';
+import { At, Block, Flag } from './layout.js';
 
-/** Byte offsets. The value follows the key, and the expiry, if there is one, follows the value. */
-const enum At {
-  KeyLength = Block.HeaderBytes,
-  Kind = 6,
-  Flags = 7,
-  Version = 8,
-  Key = 16,
-}
-
-export const enum Flag {
-  /** A leaf holds the record. */
-  IsEntry = 1,
-  /** An inner node holds the record. */
-  IsSeparator = 2,
-  Expires = 4,
-}
-
-const EXPIRY_BYTES = 8;
 export const MAX_KEY_BYTES = 0xffff;
 
 function recordLength(entry: Entry): number {
-  return At.Key + entry.key.length + entry.value.length + (entry.expiresAt === NEVER ? 0 : EXPIRY_BYTES);
+  return At.Key + entry.key.length + entry.value.length + (entry.expiresAt === NEVER ? 0 : At.ExpiryBytes);
 }
 
 /** The heap memory that an entry takes. */
+export function recordUnits(entry: Entry): number {
+  return unitsFor(recordLength(entry));
+}
+
 export function recordBytes(entry: Entry): number {
-  return unitsFor(recordLength(entry)) * Block.UnitBytes;
+  return recordUnits(entry) * Block.UnitBytes;
+}
+
+function writeValue(view: DataView, at: number, entry: Entry, flags: number): void {
+  const valueAt = at + At.Key + entry.key.length;
+  const expires = entry.expiresAt !== NEVER;
+  view.setUint8(at + At.Kind, entry.kind);
+  view.setUint8(at + At.Flags, expires ? flags | Flag.Expires : flags);
+  view.setFloat64(at + At.Version, entry.version, true);
+  entry.value.copyTo(view, valueAt);
+  if (expires) view.setFloat64(valueAt + entry.value.length, entry.expiresAt, true);
 }
 
 export class Records {
@@ -52,19 +48,21 @@ export class Records {
     const record = this.#heap.allocate(recordLength(entry));
     if (record === 0) return 0;
     const view = this.#heap.viewOf(record);
-    view.setUint16(offsetOf(record) + At.KeyLength, entry.key.length, true);
-    entry.key.copyTo(view, offsetOf(record) + At.Key);
-    this.#writeValue(record, entry, Flag.IsEntry);
+    const at = offsetOf(record);
+    view.setUint16(at + At.KeyLength, entry.key.length, true);
+    entry.key.copyTo(view, at + At.Key);
+    writeValue(view, at, entry, Flag.IsEntry);
     return record;
   }
 
-  /** Replaces the value of a record with the same key where it lies. False if it does not fit. */
-  overwrite(record: number, entry: Entry): boolean {
+  /** Replaces the value of a record with the same key where it lies, and returns the record. It must fit. */
+  overwrite(record: number, entry: Entry): number {
+    const view = this.#heap.viewOf(record);
+    const at = offsetOf(record);
     const length = recordLength(entry);
-    if (unitsFor(length) > this.unitsOf(record)) return false;
-    this.#heap.shrink(record, length);
-    this.#writeValue(record, entry, this.flagsOf(record) & ~Flag.Expires);
-    return true;
+    if (length !== view.getUint32(at, true) >>> Block.FlagBits) this.#heap.shrink(record, length);
+    writeValue(view, at, entry, view.getUint8(at + At.Flags) & ~Flag.Expires);
+    return record;
   }
 
   holdAsSeparator(record: number): void {
@@ -89,10 +87,10 @@ export class Records {
     const view = this.#heap.viewOf(record);
     const at = offsetOf(record);
     const keyLength = view.getUint16(at + At.KeyLength, true);
-    let end = at + this.#heap.lengthOf(record);
+    let end = at + (view.getUint32(at, true) >>> Block.FlagBits);
     entry.expiresAt = NEVER;
     if ((view.getUint8(at + At.Flags) & Flag.Expires) !== 0) {
-      end -= EXPIRY_BYTES;
+      end -= At.ExpiryBytes;
       entry.expiresAt = view.getFloat64(end, true);
     }
     const valueAt = at + At.Key + keyLength;
@@ -122,16 +120,7 @@ export class Records {
   deadlineOf(record: number): number {
     if ((this.flagsOf(record) & Flag.Expires) === 0) return NEVER;
     const end = offsetOf(record) + this.#heap.lengthOf(record);
-    return this.#heap.viewOf(record).getFloat64(end - EXPIRY_BYTES, true);
-  }
-
-  headOf(record: number, prefixLength: number): number {
-    return headOf(
-      this.#heap.viewOf(record),
-      offsetOf(record) + At.Key,
-      this.#keyLength(record),
-      prefixLength,
-    );
+    return this.#heap.viewOf(record).getFloat64(end - At.ExpiryBytes, true);
   }
 
   /** Orders `key` against the record's key, taking their first `skip` bytes as equal. */
@@ -146,13 +135,6 @@ export class Records {
     );
   }
 
-  hasKey(record: number, key: Slice): boolean {
-    const view = this.#heap.viewOf(record);
-    const at = offsetOf(record);
-    const length = view.getUint16(at + At.KeyLength, true);
-    return length === key.length && sharedLength(key.view, key.start, view, at + At.Key, length) === length;
-  }
-
   /** How many leading bytes `key` shares with the record's key. */
   sharedLength(key: Slice, record: number): number {
     const limit = Math.min(key.length, this.#keyLength(record));
@@ -165,17 +147,5 @@ export class Records {
 
   #setFlags(record: number, flags: number): void {
     this.#heap.viewOf(record).setUint8(offsetOf(record) + At.Flags, flags);
-  }
-
-  #writeValue(record: number, entry: Entry, flags: number): void {
-    const view = this.#heap.viewOf(record);
-    const at = offsetOf(record);
-    const valueAt = at + At.Key + entry.key.length;
-    const expires = entry.expiresAt !== NEVER;
-    view.setUint8(at + At.Kind, entry.kind);
-    view.setUint8(at + At.Flags, expires ? flags | Flag.Expires : flags);
-    view.setFloat64(at + At.Version, entry.version, true);
-    entry.value.copyTo(view, valueAt);
-    if (expires) view.setFloat64(valueAt + entry.value.length, entry.expiresAt, true);
   }
 }

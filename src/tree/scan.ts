@@ -8,8 +8,10 @@ import { Entry } from '../../protocol/entry.js';
 import { Slice } from '../../protocol/slice.js';
 import type { ReadSet, Snapshot } from './clock.js';
 import { Cursor } from './cursor.js';
-import { touchAhead, touchLeavesAhead } from './group-walk.js';
 import type { Tree } from './tree.js';
+
+/** With more, the first records could leave the cache before they are used. */
+const MAX_FETCHED = 128;
 
 export class Scan implements ReadSet {
   /** One for each tree. */
@@ -23,14 +25,16 @@ export class Scan implements ReadSet {
   #reverse = false;
   /** The far end of the interval, if it has one. */
   #end: Slice | null = null;
-  /** How many steps the caller expects to take, in each tree. */
-  #expected = 0;
-  #steps = 0;
+  /** For each cursor, the further steps that the caller expects of it, and those whose records are in the cache. */
+  readonly #expected: Int32Array;
+  readonly #fetched: Int32Array;
   readonly #candidate = new Slice();
 
   constructor(trees: readonly Tree[]) {
     this.cursors = trees.map((tree) => new Cursor(tree));
     this.#waiting = new Int32Array(trees.length);
+    this.#expected = new Int32Array(trees.length);
+    this.#fetched = new Int32Array(trees.length);
   }
 
   get nodesRead(): number {
@@ -44,22 +48,16 @@ export class Scan implements ReadSet {
     const key = from === null ? null : Slice.of(from);
     for (const cursor of this.cursors) {
       if (key === null) cursor.toEdge(true);
-      else cursor.aimNear(key, reverse).descend().locate(false);
+      else cursor.aimNear(key, reverse).locate(false);
     }
-    this.#start(reverse, to === null || (reverse && to.length === 0) ? null : Slice.of(to));
-    this.#expected = Math.ceil(expected / this.cursors.length);
-    if (expected <= 1) return;
-    for (const cursor of this.cursors) {
-      touchLeavesAhead(cursor, reverse, this.#expected - cursor.leftInLeaf(reverse));
-      touchAhead(cursor, reverse, this.#expected);
-    }
+    const end = to === null || (reverse && to.length === 0) ? null : Slice.of(to);
+    this.#start(reverse, end, Math.min(Math.ceil(expected / this.cursors.length), 2 ** 30));
   }
 
-  /** Starts beside the key that every cursor has already descended to, and has no far end. */
+  /** Starts beside the key that every cursor is aimed near, and has no far end. */
   openBeside(reverse: boolean, inclusive: boolean): void {
     for (let i = 0; i < this.cursors.length; i++) this.cursors[i].locate(reverse === inclusive);
-    this.#start(reverse, null);
-    this.#expected = 0;
+    this.#start(reverse, null, 0);
   }
 
   /** Moves `entry` to the next one. False at the end. */
@@ -69,7 +67,6 @@ export class Scan implements ReadSet {
     else for (let i = 0; i < cursors.length; i++) this.#advance(i);
     const taken = cursors.length === 1 ? 0 : this.#nearest();
     this.#taken = taken;
-    this.#steps++;
     if (this.#waiting[taken] === 0) return false;
     cursors[taken].tree.records.load(this.#waiting[taken], this.entry);
     return this.#end === null || this.entry.key.compare(this.#end) < 0 !== this.#reverse;
@@ -85,19 +82,28 @@ export class Scan implements ReadSet {
     return false;
   }
 
-  #start(reverse: boolean, end: Slice | null): void {
+  #start(reverse: boolean, end: Slice | null, expected: number): void {
     this.#reverse = reverse;
     this.#end = end;
     this.#taken = -1;
-    this.#steps = 0;
+    for (let i = 0; i < this.cursors.length; i++) {
+      this.#expected[i] = expected;
+      this.#fetched[i] = 0;
+    }
   }
 
   #advance(index: number): void {
-    const cursor = this.cursors[index];
-    const entersLeaf = cursor.leftInLeaf(this.#reverse) === 0;
-    this.#waiting[index] = cursor.step(this.#reverse);
-    if (entersLeaf && this.#expected > 1)
-      touchAhead(cursor, this.#reverse, this.#expected - ((this.#steps / this.cursors.length) | 0));
+    if (--this.#fetched[index] < 0 && this.#expected[index] > 1) this.#fetch(index);
+    this.#waiting[index] = this.cursors[index].step(this.#reverse);
+  }
+
+  #fetch(index: number): void {
+    const fetched = this.cursors[index].fetchAhead(
+      this.#reverse,
+      Math.min(this.#expected[index], MAX_FETCHED),
+    );
+    this.#expected[index] -= fetched;
+    this.#fetched[index] = fetched - 1;
   }
 
   /** The cursor whose record comes first. The trees are few, so a linear search beats a heap. */

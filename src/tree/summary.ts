@@ -45,14 +45,3 @@ export class Summary {
     return this;
   }
 }
-
-const scratch = new Summary();
-
-/** Works out the summary beside a child pointer anew, from the child. For the tree's writer alone. */
-export function refreshSummary(tree: Tree, inner: number, index: number): void {
-  scratch.clear().add(tree, tree.childAt(inner, index));
-  tree.words[inner + Inner.Counts + index] = scratch.count;
-  tree.doubles[versionIndex(inner, index)] = scratch.version;
-  tree.doubles[deadlineIndex(inner, index)] = scratch.deadline;
-  tree.doubles[latestIndex(inner, index)] = scratch.latest;
-}

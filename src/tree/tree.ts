@@ -11,15 +11,21 @@
 
 import { randomInt } from 'node:crypto';
 import { endianness } from 'node:os';
-import { Block, Heap, MAX_SEGMENTS, SEGMENT_BYTES } from './heap.js';
-import { FreeList, Header, Inner, Leaf, Node, Size } from './layout.js';
-import { formatNodes } from './node-pool.js';
+import { Heap, MAX_SEGMENTS, SEGMENT_BYTES } from './heap.js';
+import { type Kernel, type KernelMemory, PAGE_BYTES, reserveKernelMemory, startKernel } from './kernel.js';
+import { Block, FreeList, Header, Inner, Leaf, Node, Size } from './layout.js';
+import { PATHS_BYTES, Paths } from './paths.js';
 import { Records } from './records.js';
 
 /** A tree's memory. It survives `postMessage`. */
 export interface TreeMemory {
-  readonly nodes: SharedArrayBuffer;
-  readonly segments: readonly SharedArrayBuffer[];
+  /** The nodes, the paths, and the first segments of the heap. */
+  readonly core: KernelMemory;
+  /** The byte of `core` at which those segments start. */
+  readonly nearStart: number;
+  readonly segmentBytes: readonly number[];
+  /** The segments for which the kernel's 4 GiB have no room. */
+  readonly far: readonly SharedArrayBuffer[];
 }
 
 export interface TreeOptions {
@@ -30,52 +36,61 @@ export interface TreeOptions {
 }
 
 export const MAX_TREE_BYTES = MAX_SEGMENTS * SEGMENT_BYTES;
-const PAGE_BYTES = 65536;
-/** Byte offsets into the nodes stay below 2^31. */
-const MAX_NODE_PAGES = 32767;
+/** Byte offsets into the nodes and paths stay below 2^31. */
+const MAX_NODE_BYTES = 2 ** 31 - PATHS_BYTES - PAGE_BYTES;
 
-declare const WebAssembly: {
-  Memory: new (limits: { initial: number; maximum: number; shared: true }) => { buffer: SharedArrayBuffer };
-};
-
-/** Only WebAssembly memory is sure to start on a page, which puts the nodes on cache lines. */
-function reserveAligned(bytes: number): SharedArrayBuffer {
-  const pages = Math.min(Math.ceil(bytes / PAGE_BYTES), MAX_NODE_PAGES);
-  return new WebAssembly.Memory({ initial: pages, maximum: pages, shared: true }).buffer;
+/** Everything is reserved up front: a view of a growable buffer is over ten times slower. */
+function reserve(maxBytes: number): TreeMemory {
+  const nearStart = Math.min(Math.ceil(maxBytes / PAGE_BYTES) * PAGE_BYTES, MAX_NODE_BYTES) + PATHS_BYTES;
+  const segmentBytes: number[] = [];
+  for (let left = maxBytes; left > 0; left -= SEGMENT_BYTES) {
+    segmentBytes.push(Math.ceil(Math.min(left, SEGMENT_BYTES) / Block.UnitBytes) * Block.UnitBytes);
+  }
+  return {
+    core: reserveKernelMemory(nearStart + Math.min(maxBytes, Block.NearSegments * SEGMENT_BYTES)),
+    nearStart,
+    segmentBytes,
+    far: segmentBytes.slice(Block.NearSegments).map((bytes) => new SharedArrayBuffer(bytes)),
+  };
 }
 
-/** Fixed buffers, reserved up front: a view of a growable one is over ten times slower. */
-function reserveSegments(bytes: number): SharedArrayBuffer[] {
-  const segments: SharedArrayBuffer[] = [];
-  for (let left = bytes; left > 0; left -= SEGMENT_BYTES) {
-    const units = Math.ceil(Math.min(left, SEGMENT_BYTES) / Block.UnitBytes);
-    segments.push(new SharedArrayBuffer(units * Block.UnitBytes));
-  }
-  return segments;
+function segmentsOf({ core, nearStart, segmentBytes, far }: TreeMemory): DataView[] {
+  return segmentBytes.map((bytes, i) =>
+    i < Block.NearSegments
+      ? new DataView(core.buffer, nearStart + i * SEGMENT_BYTES, bytes)
+      : new DataView(far[i - Block.NearSegments]),
+  );
 }
 
 export class Tree {
+  /** Three views of the header and the nodes. */
   readonly words: Int32Array;
   readonly bytes: Uint8Array;
   readonly doubles: Float64Array;
   readonly heap: Heap;
   readonly records: Records;
+  readonly paths: Paths;
+  readonly kernel: Kernel;
 
   constructor(readonly memory: TreeMemory) {
-    this.words = new Int32Array(memory.nodes);
-    this.bytes = new Uint8Array(memory.nodes);
-    this.doubles = new Float64Array(memory.nodes);
-    this.heap = new Heap(this.words, memory.segments);
+    const { buffer } = memory.core;
+    const nodeBytes = memory.nearStart - PATHS_BYTES;
+    this.words = new Int32Array(buffer, 0, nodeBytes / 4);
+    this.bytes = new Uint8Array(buffer, 0, nodeBytes);
+    this.doubles = new Float64Array(buffer, 0, nodeBytes / 8);
+    this.heap = new Heap(this.words, segmentsOf(memory));
     this.records = new Records(this.heap);
+    this.paths = new Paths(this.words);
+    this.kernel = startKernel(memory.core, memory.nearStart, this.records, this.paths);
   }
 
   static create({ maxBytes, capacity = Size.MaxCapacity, hashSeed = randomInt(2 ** 31) }: TreeOptions): Tree {
     if (endianness() !== 'LE') throw new Error('btkv needs a little-endian processor');
-    const tree = new Tree({ nodes: reserveAligned(maxBytes), segments: reserveSegments(maxBytes) });
+    const tree = new Tree(reserve(maxBytes));
     tree.words[Header.Capacity] = capacity;
     tree.words[Header.HashSeed] = hashSeed;
     tree.heap.format();
-    formatNodes(tree.words);
+    tree.kernel.formatNodes(tree.words.length);
     return tree;
   }
 

@@ -3,14 +3,13 @@ import { test } from 'node:test';
 import { Entry, NEVER } from '../../dist/protocol/entry.js';
 import { viewOf } from '../../dist/protocol/slice.js';
 import { checkTree } from '../../dist/src/tree/checker.js';
-import { Aim, Cursor } from '../../dist/src/tree/cursor.js';
+import { Cursor } from '../../dist/src/tree/cursor.js';
 import { GroupWalk } from '../../dist/src/tree/group-walk.js';
-import { hashKey } from '../../dist/src/tree/keys.js';
-import { Header, Inner, Leaf, Node } from '../../dist/src/tree/layout.js';
-import { takeNode } from '../../dist/src/tree/node-pool.js';
+import { Aim, Header, Inner, Leaf, Node } from '../../dist/src/tree/layout.js';
 import { deadlineIndex, Tree, versionIndex } from '../../dist/src/tree/tree.js';
 import { Writer } from '../../dist/src/tree/writer.js';
 import { Random, SEED } from '../support/random.js';
+import { skipToSegment } from './segments.js';
 
 /** Writes as a worker does: a group walks down together, then its writes happen one by one. */
 function churn(tree, random, groups, afterGroup = () => {}) {
@@ -25,9 +24,9 @@ function churn(tree, random, groups, afterGroup = () => {}) {
       entry.key.set(viewOf(key), 0, key.length);
       entry.version = 1 + random.below(1000);
       entry.expiresAt = random.chance(0.3) ? random.below(1000) : NEVER;
-      group.add(cursor.aimAt(entry.key, hashKey(entry.key, tree.hashSeed), Aim.Write));
+      group.add(cursor.aimAt(entry.key, Aim.Write));
     }
-    group.descend();
+    writer.prepare(group);
     for (const { cursor, entry } of lanes) {
       const key = entry.key.borrow().toString();
       if (random.chance(batch % 200 < 100 ? 0.2 : 0.9)) assert.equal(writer.remove(cursor), keys.delete(key));
@@ -39,8 +38,12 @@ function churn(tree, random, groups, afterGroup = () => {}) {
 
 for (const capacity of [6, 32]) {
   test(`counts, versions and expiries stay exact at capacity ${capacity} (seed ${SEED})`, () => {
-    const tree = Tree.create({ maxBytes: 2 ** 22, capacity });
-    churn(tree, new Random('summaries'), 600, (keys) => assert.equal(checkTree(tree).entries, keys.size));
+    const tree = Tree.create({ maxBytes: 2 ** 32, capacity });
+    let groups = 0;
+    churn(tree, new Random('summaries'), 600, (keys) => {
+      assert.equal(checkTree(tree).entries, keys.size);
+      if (++groups % 6 === 0 && groups <= 18) skipToSegment(tree.memory, groups / 6);
+    });
   });
 }
 
@@ -69,7 +72,7 @@ const DAMAGE = [
     ({ words, root }) =>
       words.copyWithin(root + Inner.Children + 1, root + Inner.Children, root + Inner.Children + 1),
   ],
-  [/node \d+ has leaked/, ({ words }) => takeNode(words, false)],
+  [/node \d+ has leaked/, ({ words }) => words.fill(0, Header.FreeLeaves, Header.FreeLeaves + 2)],
   [/record \d+ has leaked/, ({ heap }) => heap.allocate(32)],
   [/wrong about who holds it/, (tree, leaf) => tree.records.holdAsSeparator(tree.recordAt(leaf, 0))],
   [/count of used bytes/, ({ words }) => words[Header.Heap + 1]++],

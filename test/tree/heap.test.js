@@ -7,7 +7,7 @@ import { Random, SEED } from '../support/random.js';
 function makeHeap(...sizes) {
   const heap = new Heap(
     new Int32Array(Header.Words),
-    sizes.map((size) => new SharedArrayBuffer(size)),
+    sizes.map((size) => new DataView(new SharedArrayBuffer(size))),
   );
   heap.format();
   return heap;

@@ -3,6 +3,7 @@ import { describe, test } from 'node:test';
 import { BTTree } from 'btkv/tree';
 import { Random, SEED } from '../support/random.js';
 import { randomBounds, SortedArray } from '../support/sorted-array.js';
+import { skipToSegment } from './segments.js';
 
 const EDGE_BYTES = [0x00, 0x00, 0x01, 0x7f, 0x80, 0xff, 0xff];
 const KEYS = {
@@ -13,6 +14,12 @@ const KEYS = {
     ),
   'keys that are prefixes of each other': (random) =>
     Buffer.concat([Buffer.alloc(random.below(300), 0x61), random.bytes(random.below(2), EDGE_BYTES)]),
+  'keys around the longest that a path holds': (random) =>
+    Buffer.concat([
+      random.bytes(1, EDGE_BYTES),
+      Buffer.alloc(250, 0x61),
+      random.bytes(random.below(12), EDGE_BYTES),
+    ]),
   'random bytes': (random) => random.bytes(1 + random.below(20)),
 };
 
@@ -20,7 +27,7 @@ class Pair {
   model = new SortedArray();
 
   constructor(capacity, random, makeKey) {
-    this.tree = BTTree.create({ capacity, maxBytes: 2 ** 25 });
+    this.tree = BTTree.create({ capacity, maxBytes: 2 ** 32 });
     this.random = random;
     this.makeKey = () => makeKey(random);
   }
@@ -73,6 +80,7 @@ for (const capacity of [6, 7, 32]) {
           else pair.remove(key);
           pair.probe(random.chance(0.5) ? key : pair.makeKey());
           if (step % 300 === 0) pair.check();
+          if (step === 500 || step === 1000) skipToSegment(pair.tree.handle.memory, step / 500);
         }
       });
 

@@ -1,0 +1,11 @@
+/**
+ * The tree's kernel: all that searches or changes nodes. It is AssemblyScript, compiled to WebAssembly for its
+ * vector instructions and unchecked loads. Each thread has an instance on the tree's shared memory, and its
+ * globals are private to that. The kernel must have no strings, arrays or objects: they would be put in that memory.
+ */
+
+export { find, place, toEdge, toEnd } from './descent';
+export { descendAll, fetchAhead } from './fetch';
+export { tagOf } from './keys';
+export { formatNodes } from './node-pool';
+export { beginPut, insert, remove, replace, stampLeaves } from './writes';
