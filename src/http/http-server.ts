@@ -55,6 +55,10 @@ function parserRefusal(code: string | undefined): BtkvError {
   return badRequest(`not a whole HTTP request (${code})`);
 }
 
+function noCompiler(): never {
+  throw new Error('a route has a schema');
+}
+
 function bearerToken(authorization: string | undefined): string | undefined {
   return authorization === undefined ? undefined : /^Bearer +(.*)$/i.exec(authorization)?.[1];
 }
@@ -103,6 +107,8 @@ export class HttpServer {
       forceCloseConnections: 'idle',
       keepAliveTimeout: KEEP_ALIVE_MS,
       requestTimeout: requestTimeoutMs,
+      // No route has a schema, and loading the default compilers would be a tenth of the start.
+      schemaController: { compilersFactory: { buildValidator: noCompiler, buildSerializer: noCompiler } },
       rewriteUrl: routerPath,
       clientErrorHandler(cause, socket) {
         // Each further chunk would raise the error again.
