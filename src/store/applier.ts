@@ -40,7 +40,10 @@ export class Applier {
         continue;
       }
       if (this.#partitions.partitionOf(effect.key) !== this.#index) continue;
-      group.add(this.#cursors[group.count].aimAt(effect.key, Aim.Write));
+      const cursor = this.#cursors[group.count].aimAt(effect.key, Aim.Write);
+      // Keys that come in order, as from a snapshot, meet no cache miss that a group could hide.
+      if (group.count === 0 && cursor.descendIfLast()) this.#write(cursor, effect);
+      else group.add(cursor);
       if (group.count === GROUP_SIZE) this.#applyGroup();
     }
     this.#applyGroup();
@@ -64,12 +67,12 @@ export class Applier {
   #applyGroup(): void {
     if (this.#group.count === 0) return;
     this.#writer.prepare(this.#group);
-    for (let i = 0; i < this.#group.count; i++) {
-      const effect = this.#effects[i];
-      if (effect.type !== EffectType.Put) this.#writer.remove(this.#cursors[i]);
-      else if (!this.#writer.put(this.#cursors[i], effect))
-        throw new Error('a put was admitted that does not fit');
-    }
+    for (let i = 0; i < this.#group.count; i++) this.#write(this.#cursors[i], this.#effects[i]);
     this.#group.clear();
+  }
+
+  #write(cursor: Cursor, effect: Effect): void {
+    if (effect.type !== EffectType.Put) this.#writer.remove(cursor);
+    else if (!this.#writer.put(cursor, effect)) throw new Error('a put was admitted that does not fit');
   }
 }

@@ -156,7 +156,9 @@ export class BTTree {
 
   /** Adds or replaces an entry. Throws a RangeError, and changes nothing, when the tree is full. */
   put(key: Bytes, value: Bytes): void {
-    const keyBytes = toKey(key);
+    let keyBytes = toKey(key);
+    // A long key is read where it lies. Changed meanwhile by another thread, it would damage the tree.
+    if (keyBytes.length > Path.KeyBytes) keyBytes = Buffer.from(keyBytes);
     const bytes = toBytes('value', value);
     if (bytes.length > MAX_VALUE_BYTES)
       checkInteger('the length of a value', bytes.length, 0, MAX_VALUE_BYTES);
@@ -198,6 +200,7 @@ export class BTTree {
   scan(options: ScanOptions = {}): TreeEntry[] {
     checkOptions(options, SCAN_OPTIONS);
     const { reverse = false, limit = Number.MAX_SAFE_INTEGER, ...bounds } = options;
+    if (typeof reverse !== 'boolean') throw new TypeError('reverse must be true or false');
     const given = Object.entries(bounds).filter(([, bound]) => bound !== undefined);
     const interval = toInterval(
       Object.fromEntries(given.map(([name, bound]) => [name, toBytes(name, bound)])),

@@ -70,6 +70,11 @@ export class Cursor implements ReadSet {
     this.#words[Path.Next] = next;
   }
 
+  /** After aiming: descends without a search, if the key is above all in the tree. */
+  descendIfLast(): boolean {
+    return this.tree.kernel.descendIfLast(this.path) !== 0;
+  }
+
   /** The key's record, or 0. It descends unless a group has done so. */
   find(): number {
     return this.tree.kernel.find(this.path);

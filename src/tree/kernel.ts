@@ -15,6 +15,7 @@ export interface Kernel {
   place(path: number, after: number): number;
   toEdge(path: number, depth: number, last: number): void;
   toEnd(path: number, last: number): void;
+  descendIfLast(path: number): number;
   descendAll(first: number): void;
   fetchAhead(path: number, reverse: number, steps: number): number;
   stampLeaves(first: number): void;

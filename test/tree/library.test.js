@@ -73,6 +73,7 @@ test('bad arguments are refused by name', () => {
   assert.throws(() => tree.put('\ud800', 'v'), /lone surrogate/);
   assert.throws(() => tree.get(Buffer.alloc(65536)), /length of a key/);
   assert.throws(() => tree.scan({ limit: 0 }), /limit/);
+  assert.throws(() => tree.scan({ reverse: 'true' }), /reverse must be true or false/);
   assert.throws(() => tree.scan({ start: 'a' }), /unknown option "start"/);
   assert.equal(tree.size, 0);
 });

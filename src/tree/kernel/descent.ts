@@ -125,3 +125,13 @@ export function toEnd(path: i32, last: bool): void {
   startAt(path, word(Header.Root));
   toEdge(path, 0, last);
 }
+
+/** Descends without a search and returns true, if the key is above all in the tree. Keys that come in order are. */
+export function descendIfLast(path: i32): bool {
+  toEnd(path, true);
+  const size = sizeOf(leafOf(path));
+  const isLast = size > 0 && compare(path, recordAt(leafOf(path), size - 1)) > 0;
+  if (isLast) setWord(path + Path.Tag, tagOf(path));
+  else setWord(path + Path.Depth, -1);
+  return isLast;
+}

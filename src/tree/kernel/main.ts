@@ -4,7 +4,7 @@
  * globals are private to that. The kernel must have no strings, arrays or objects: they would be put in that memory.
  */
 
-export { find, place, toEdge, toEnd } from './descent';
+export { descendIfLast, find, place, toEdge, toEnd } from './descent';
 export { descendAll, fetchAhead } from './fetch';
 export { tagOf } from './keys';
 export { formatNodes } from './node-pool';

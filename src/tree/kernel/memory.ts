@@ -66,7 +66,7 @@ export function childAt(inner: i32, index: i32): i32 {
 
 /** The leaf's record with this many smaller ones. */
 export function recordAt(leaf: i32, rank: i32): i32 {
-  return word(leaf + Leaf.Records + byte(leaf + Leaf.Order, rank));
+  return word(leaf + Leaf.Records + (byte(leaf + Leaf.Order, rank) & (Size.MaxCapacity - 1)));
 }
 
 /** The record behind one of a node's heads. */
