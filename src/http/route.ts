@@ -23,6 +23,7 @@ export interface Call<Query> {
 export interface Answer {
   readonly status: number;
   readonly headers: Readonly<Record<string, string>>;
+  /** A stream's chunk is borrowed until the next one is asked for. */
   readonly body?: string | Uint8Array | AsyncIterable<Uint8Array>;
   /** Set when the answer is a refusal. */
   readonly error?: ErrorCode;

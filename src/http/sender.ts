@@ -1,7 +1,6 @@
 /** Writes answers out, within the server's bounds on unread replies. */
 
 import { Buffer } from 'node:buffer';
-import { once } from 'node:events';
 import { type ServerResponse, STATUS_CODES } from 'node:http';
 import type { Duplex } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -64,6 +63,17 @@ export function send(service: Service, response: ServerResponse, answer: Answer)
   else response.end(body);
 }
 
+/** Resolves once the chunk's memory is free again. Node never calls back a write to a socket that has closed. */
+function written(response: ServerResponse, chunk: Uint8Array, closed: AbortSignal): Promise<void> {
+  return new Promise((resolve, reject) => {
+    closed.addEventListener('abort', reject);
+    response.write(chunk, () => {
+      closed.removeEventListener('abort', reject);
+      resolve();
+    });
+  });
+}
+
 /** A stream that fails is cut off, so that the client cannot take it for complete. */
 async function stream(
   service: Service,
@@ -77,11 +87,10 @@ async function stream(
   try {
     for await (const chunk of chunks) {
       closed.signal.throwIfAborted();
-      if (response.write(chunk)) continue;
       traffic.set(holding, chunk.length);
-      await once(response, 'drain', closed);
+      await written(response, chunk, closed.signal);
       traffic.set(holding, 0);
-      while (!traffic.makeRoom(chunk.length)) await sleep(ROOM_RETRY_MS, null, closed);
+      while (!traffic.hasRoom(chunk.length)) await sleep(ROOM_RETRY_MS, null, closed);
     }
     response.end();
   } catch (error) {

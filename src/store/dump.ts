@@ -21,21 +21,17 @@ export interface DumpSource {
   checkAvailable(): void;
 }
 
-async function* pagesOf(source: DumpSource, maxVersion: number): AsyncGenerator<EncodedPage> {
+function pagesOf(source: DumpSource, maxVersion: number): AsyncGenerator<EncodedPage> {
   const { reads, history } = source;
-  // An entry that has expired stays until its removal is logged, which watches must see.
-  const query = { ...WHOLE_STORE, withExpired: true, maxVersion };
-  let position: Uint8Array | null = null;
   let written = history.totalBytes;
-  do {
+  // An entry that has expired stays until its removal is logged, which watches must see.
+  return reads.pages({ ...WHOLE_STORE, withExpired: true, maxVersion }, 'effects', () => {
     source.checkAvailable();
     // Reading faster than the writers write bounds the log that piles up meanwhile.
     const maxBytes = Math.min(STREAM_PAGE_BYTES + 2 * (history.totalBytes - written), LIMITS.pageBytes);
     written = history.totalBytes;
-    const page: EncodedPage = await reads.backgroundPage({ ...query, position, maxBytes }, 'effects');
-    yield page;
-    position = page.position;
-  } while (position !== null);
+    return { limit: Number.POSITIVE_INFINITY, maxBytes };
+  });
 }
 
 export async function* snapshotOf(source: DumpSource): SnapshotContent {

@@ -42,6 +42,8 @@ export interface Job {
   readonly format: FormatName;
   /** The main thread's time for reads, when the job was sent. */
   readonly now: number;
+  /** Where to put the page's bytes, if they fit. Nobody else uses it until the job is answered. */
+  readonly into?: SharedArrayBuffer;
 }
 
 /** Jobs are answered in order. No page means that both tries failed. */

@@ -19,12 +19,19 @@ import type { Pipeline } from './pipeline.js';
 import type { RangeQuery } from './range-query.js';
 import { type ReadContext, Reader } from './reader.js';
 import type { Results } from './sequencer.js';
-import { INLINE_PAGE_BUDGET, INLINE_PAGE_ENTRIES, STREAM_PAGE_BYTES } from './tuning.js';
+import { INLINE_PAGE_BUDGET, INLINE_PAGE_ENTRIES, SHEET_BYTES, SHEETS, STREAM_PAGE_BYTES } from './tuning.js';
 import type { WorkerPool } from './worker-pool.js';
 
 const REST_FACTOR = 2;
 /** However slow a page was, a scan goes on this soon. */
 const MAX_REST_MS = 8;
+
+/** The most that the next page of a long scan may hold. */
+export type PageSize = Pick<RangeQuery, 'limit' | 'maxBytes'>;
+
+function streamPageSize(): PageSize {
+  return { limit: LIMITS.pageEntries, maxBytes: STREAM_PAGE_BYTES };
+}
 
 function written(entry: Entry | null, format: EntryWriter, out: ByteWriter): boolean {
   if (entry !== null) format.entry(out, entry, Values.Converted);
@@ -37,7 +44,8 @@ export class Reads {
   readonly #pipeline: Pipeline;
   readonly #pool: WorkerPool;
   readonly #context: ReadContext;
-  #decidedAtLastPage = 0;
+  /** Memory for the pages of long scans. Allocating each page would cost several full collections a second. */
+  readonly #sheets = Array.from({ length: SHEETS }, () => new SharedArrayBuffer(SHEET_BYTES));
 
   constructor(pipeline: Pipeline, pool: WorkerPool, context: ReadContext) {
     this.#pipeline = pipeline;
@@ -86,8 +94,13 @@ export class Reads {
     });
   }
 
-  /** Writes a small page to `out`. A large one is left to a worker, and comes later in bytes of its own. */
-  page(query: RangeQuery, format: FormatName, out: ByteWriter): Page | Promise<EncodedPage> | undefined {
+  /** Writes a small page to `out`. A large one is left to a worker, and comes later in `into` or in bytes of its own. */
+  page(
+    query: RangeQuery,
+    format: FormatName,
+    out: ByteWriter,
+    into?: SharedArrayBuffer,
+  ): Page | Promise<EncodedPage> | undefined {
     if (query.limit <= INLINE_PAGE_ENTRIES) {
       const { reader } = this;
       const length = out.length;
@@ -97,41 +110,50 @@ export class Reads {
       if (page !== null) return page;
       out.length = length;
     }
-    return this.#onWorker(query, format);
+    return this.#onWorker(query, format, into);
   }
 
   /** Like `page`, for callers that can wait. */
-  async encodedPage(query: RangeQuery, format: FormatName): Promise<EncodedPage> {
+  async encodedPage(query: RangeQuery, format: FormatName, into?: SharedArrayBuffer): Promise<EncodedPage> {
     const out = new ByteWriter();
-    const page = await this.#pipeline.retry(() => this.page(query, format, out));
+    const page = await this.#pipeline.retry(() => this.page(query, format, out, into));
     return { bytes: out.written(), ...page };
   }
 
-  /** A page of a long scan. While writes come, it rests afterwards, so that they do not queue behind the scan. */
-  async backgroundPage(query: RangeQuery, format: FormatName): Promise<EncodedPage> {
-    const started = performance.now();
-    const page = await this.encodedPage(query, format);
-    const isBusy = this.#pipeline.decided !== this.#decidedAtLastPage;
-    this.#decidedAtLastPage = this.#pipeline.decided;
-    if (isBusy && page.position !== null)
-      await sleep(Math.min(REST_FACTOR * (performance.now() - started), MAX_REST_MS));
-    return page;
-  }
-
-  /** All of a range, up to the query's limit, in pages that each have their own revision. */
-  async *pages(query: RangeQuery, format: FormatName): AsyncGenerator<EncodedPage, void> {
+  /**
+   * All of a range, up to the query's limit, in pages that each have their own revision. A page's bytes are valid
+   * until the next one is asked for. While writes come it rests between pages, so that they do not queue behind it.
+   */
+  async *pages(
+    query: RangeQuery,
+    format: FormatName,
+    nextSize = streamPageSize,
+  ): AsyncGenerator<EncodedPage, void> {
+    const pipeline = this.#pipeline;
+    const sheet = this.#sheets.pop();
     let { position, offset, limit: left } = query;
-    do {
-      const limit = Math.min(left, LIMITS.pageEntries);
-      const page = await this.backgroundPage(
-        { ...query, position, offset, limit, maxBytes: STREAM_PAGE_BYTES },
-        format,
-      );
-      yield page;
-      position = page.position;
-      offset = 0;
-      left -= page.entries + (page.prefixes?.length ?? 0);
-    } while (position !== null && left > 0);
+    let decided = pipeline.decided;
+    try {
+      do {
+        const { limit, maxBytes } = nextSize();
+        const started = performance.now();
+        const page = await this.encodedPage(
+          { ...query, position, offset, limit: Math.min(left, limit), maxBytes },
+          format,
+          sheet,
+        );
+        const restMs = Math.min(REST_FACTOR * (performance.now() - started), MAX_REST_MS);
+        yield page;
+        position = page.position;
+        offset = 0;
+        left -= page.entries + (page.prefixes?.length ?? 0);
+        const isBusy = pipeline.decided !== decided;
+        decided = pipeline.decided;
+        if (isBusy && position !== null) await sleep(restMs);
+      } while (position !== null && left > 0);
+    } finally {
+      if (sheet !== undefined) this.#sheets.push(sheet);
+    }
   }
 
   /** Resolves once the main thread has seen a revision published that a worker has already read. */
@@ -143,10 +165,10 @@ export class Reads {
     return reader.attempt(out, () => written(reader.get(key), format, out));
   }
 
-  async #onWorker(query: RangeQuery, format: FormatName): Promise<EncodedPage> {
+  async #onWorker(query: RangeQuery, format: FormatName, into?: SharedArrayBuffer): Promise<EncodedPage> {
     const context = this.#context;
     const run = async (): Promise<EncodedPage | undefined> => {
-      const job: Job = { query, format, now: context.now() };
+      const job: Job = { query, format, now: context.now(), into };
       const { page, counters } = await this.#pool.run(job);
       context.counters.retries += counters.retries;
       context.counters.fallbacks += counters.fallbacks;

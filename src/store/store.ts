@@ -196,7 +196,7 @@ export class Store {
     return this.watches.add(options, sink, this.pipeline.decided);
   }
 
-  /** The bytes of a backup. */
+  /** The bytes of a backup. Each part is valid until the next is asked for. */
   async *backup(): AsyncGenerator<Uint8Array> {
     for await (const parts of encodeSnapshot(this.#options.log.storeId, backupOf(this))) yield* parts;
   }

@@ -21,6 +21,10 @@ export const OVERLAP_SCAN_BYTES = 2 ** 18;
 /** Streams and snapshots read pages of this size, so that each holds little memory and no write for long. */
 export const STREAM_PAGE_BYTES = 2 ** 18;
 
+/** This many long scans at a time get their pages in memory that is used again, if they fit. */
+export const SHEETS = 4;
+export const SHEET_BYTES = 2 ** 21;
+
 /** A speculative read checks its snapshot each time it has used this much, since lengths could be garbage. */
 export const UNCHECKED_BYTES = 2 ** 18;
 

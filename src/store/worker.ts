@@ -2,6 +2,7 @@
 
 import { type MessagePort, parentPort, receiveMessageOnPort, workerData } from 'node:worker_threads';
 import { ByteWriter } from '../../protocol/byte-writer.js';
+import { copyBytes, viewOf } from '../../protocol/slice.js';
 import { Applier } from './applier.js';
 import { FORMATS } from './formats.js';
 import { type Job, type JobResult, Word, type WorkerSetup } from './mailbox.js';
@@ -34,14 +35,23 @@ function applyRound(batch: number): void {
 const KEPT_OUTPUT_BYTES = 8 * STREAM_PAGE_BYTES;
 let out = new ByteWriter();
 
-function runJob({ query, format, now }: Job): void {
+/**
+ * Without room in shared memory, a copy of the exact size, since a message takes a view's whole buffer.
+ * Transferring it would make V8 check for detached buffers at every typed-array access on this thread from then on.
+ */
+function sendable(bytes: Buffer, into?: SharedArrayBuffer): Uint8Array {
+  if (into === undefined || bytes.length > into.byteLength) return new Uint8Array(bytes);
+  const shared = new Uint8Array(into, 0, bytes.length);
+  copyBytes(viewOf(bytes), 0, viewOf(shared), 0, bytes.length);
+  return shared;
+}
+
+function runJob({ query, format, now, into }: Job): void {
   jobTime = now;
   out.length = 0;
   const page = reader.attempt(out, () => readPage(reader, query, FORMATS[format], out, UNLIMITED));
-  // A copy of the exact size, since a message takes a view's whole buffer. Transferring it instead would
-  // make V8 check for detached buffers at every typed-array access on this thread from then on.
   const result: JobResult = {
-    page: page ? { ...page, bytes: new Uint8Array(out.written()) } : undefined,
+    page: page ? { ...page, bytes: sendable(out.written(), into) } : undefined,
     counters,
   };
   port.postMessage(result);

@@ -1,5 +1,8 @@
 import assert from 'node:assert/strict';
+import { once } from 'node:events';
+import { get } from 'node:http';
 import { connect } from 'node:net';
+import { text } from 'node:stream/consumers';
 import { test } from 'node:test';
 import { putAll } from '../support/pages.js';
 import { pack } from '../support/rpc-driver.js';
@@ -110,6 +113,37 @@ test('a stream has an entry a line, and heeds bounds, direction and any limit', 
   const last = await stream('prefix=k&reverse&limit=11000&keysOnly');
   assert.deepEqual([last.length, last[0].key, last.at(-1).key], [11_000, 'k11999', 'k01000']);
   assert.match(await refusalOf(http.send('GET', '/v1/range?limit=0', NDJSON)), /^400 bad_request: limit/);
+});
+
+test('streams that are read slowly, side by side, each get their own entries', async (t) => {
+  const { server, rpc } = await startServer(t);
+  const names = [...'abcdef'];
+  const keysUnder = (name) => Array.from({ length: 800 }, (_, i) => `${name}${`${i}`.padStart(3, '0')}`);
+  // More than the kernel's buffers take, so that pages wait in the server.
+  for (const name of names) await putAll(rpc, keysUnder(name), name.repeat(10_000));
+  const headers = { accept: 'application/x-ndjson' };
+  const responses = await Promise.all(
+    names.map(async (name) => {
+      const request = get({
+        host: '127.0.0.1',
+        port: server.httpPort,
+        path: `/v1/range?prefix=${name}`,
+        headers,
+      });
+      return (await once(request, 'response'))[0];
+    }),
+  );
+  for (const [i, name] of names.entries()) {
+    const entries = (await text(responses[i]))
+      .trimEnd()
+      .split('\n')
+      .map((line) => JSON.parse(line));
+    assert.deepEqual(
+      entries.map(({ key }) => key),
+      keysUnder(name),
+    );
+    assert.ok(entries.every(({ value }) => value === name.repeat(10_000)));
+  }
 });
 
 test('every refusal is JSON that names its cause', async (t) => {
