@@ -67,7 +67,7 @@ export class Framer {
   push(chunk: Uint8Array): void {
     const keepFrom = this.#keepFrom();
     if (keepFrom === this.#end) this.#replace(chunk, viewOf(chunk), false, keepFrom);
-    else this.#append(chunk, keepFrom);
+    else this.#append(chunk, keepFrom, false);
     this.#end += chunk.length;
   }
 
@@ -75,7 +75,7 @@ export class Framer {
   lend(buffer: Uint8Array, view: DataView, length: number): void {
     const keepFrom = this.#keepFrom();
     if (keepFrom === this.#end) this.#replace(buffer, view, false, keepFrom);
-    else this.#append(buffer.subarray(0, length), keepFrom);
+    else this.#append(buffer.subarray(0, length), keepFrom, true);
     this.#isLent = this.#bytes === buffer;
     this.#end += length;
   }
@@ -136,11 +136,14 @@ export class Framer {
     this.release();
   }
 
-  #append(chunk: Uint8Array, keepFrom: number): void {
+  #append(chunk: Uint8Array, keepFrom: number, mayPool: boolean): void {
     if (!this.#owned || this.#end + chunk.length > this.#bytes.length) {
-      const joined = Buffer.allocUnsafe((this.#end - keepFrom) * 2 + chunk.length);
+      const needed = (this.#end - keepFrom) * 2 + chunk.length;
+      const pooled = mayPool ? pool.take(needed) : undefined;
+      const joined = pooled ?? Buffer.allocUnsafe(needed);
       joined.set(this.#bytes.subarray(keepFrom, this.#end));
       this.#replace(joined, viewOf(joined), true, keepFrom);
+      this.#isPooled = pooled !== undefined;
     }
     this.#bytes.set(chunk, this.#end);
   }
