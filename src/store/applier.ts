@@ -40,7 +40,10 @@ export class Applier {
         continue;
       }
       if (this.#partitions.partitionOf(effect.key) !== this.#index) continue;
-      const cursor = this.#cursors[group.count].aimAt(effect.key, Aim.Write);
+      const cursor = this.#cursors[group.count].aimAt(
+        effect.key,
+        effect.type === EffectType.Put ? Aim.Put : Aim.Remove,
+      );
       // Keys that come in order, as from a snapshot, meet no cache miss that a group could hide.
       if (group.count === 0 && cursor.descendIfLast()) this.#write(cursor, effect);
       else group.add(cursor);
@@ -60,7 +63,7 @@ export class Applier {
       // The key lies in the record itself, which the writer frees last.
       first.tree.records.loadKey(record, key);
       if (upper !== null && key.compare(upper) >= 0) return;
-      this.#writer.remove(path.aimAt(key, Aim.Write));
+      this.#writer.remove(path.aimAt(key, Aim.Remove));
     }
   }
 

@@ -165,7 +165,7 @@ export class BTTree {
     stage(bytes, this.#scratch, 0, SHORT_BYTES, this.#added.value);
     const batch = this.#beginWrite();
     try {
-      if (this.#writer.put(this.#aim(keyBytes, Aim.Write), this.#added)) return;
+      if (this.#writer.put(this.#aim(keyBytes, Aim.Put), this.#added)) return;
     } finally {
       this.#endWrite(batch);
     }
@@ -177,7 +177,7 @@ export class BTTree {
     const keyBytes = toKey(key);
     const batch = this.#beginWrite();
     try {
-      const value = this.#find(keyBytes, Aim.Write)?.copy();
+      const value = this.#find(keyBytes, Aim.Remove)?.copy();
       if (value !== undefined) this.#writer.remove(this.#cursor);
       return value;
     } finally {

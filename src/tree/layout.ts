@@ -127,7 +127,9 @@ export const enum Aim {
   /** The key's entry. */
   Find,
   /** The key's entry, or else the place for it. */
-  Write,
+  Put,
+  /** The key's entry, and the order around it. */
+  Remove,
   /** The entry before the key. */
   Before,
   /** The entry after the key. */

@@ -24,7 +24,7 @@ function churn(tree, random, groups, afterGroup = () => {}) {
       entry.key.set(viewOf(key), 0, key.length);
       entry.version = 1 + random.below(1000);
       entry.expiresAt = random.chance(0.3) ? random.below(1000) : NEVER;
-      group.add(cursor.aimAt(entry.key, Aim.Write));
+      group.add(cursor.aimAt(entry.key, Aim.Put));
     }
     writer.prepare(group);
     for (const { cursor, entry } of lanes) {

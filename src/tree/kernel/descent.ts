@@ -27,27 +27,37 @@ export function touchSlots(node: i32): i32 {
   return word(node) ^ word(node + Leaf.Records) ^ word(node + Leaf.Records + Size.CacheLineWords);
 }
 
-/** Loads from the rest of what an ordered search needs. */
 export function touchHeads(node: i32): i32 {
-  return word(node + Node.Heads) ^ word(node + Node.Heads + Size.CacheLineWords) ^ word(node + Leaf.Order);
+  return word(node + Node.Heads) ^ word(node + Node.Heads + Size.CacheLineWords);
+}
+
+/** Loads from all of a leaf, as an ordered search, an insert or a remove needs it. */
+export function touchLeaf(leaf: i32): i32 {
+  return touchSlots(leaf) ^ touchHeads(leaf) ^ word(leaf + Leaf.Order);
 }
 
 /** Loads from the summary beside a path's leaf, which a write will change. Those above it stay in the cache. */
-export function touchSummary(path: i32): i32 {
+export function touchSummary(path: i32, changesCount: bool): i32 {
   const depth = max(depthOf(path) - 1, 0);
   const parent = nodeAt(path, depth);
   const child = indexAt(path, depth) & (Size.MaxCapacity - 1);
-  return word(parent + Inner.Counts + child) ^ word(parent + Inner.Versions + 2 * child);
+  return word(parent + Inner.Versions + 2 * child) ^ (changesCount ? word(parent + Inner.Counts + child) : 0);
 }
 
 export function heightOf(root: i32): i32 {
   return word(root + Node.Level) & (Size.MaxLevels - 1);
 }
 
-export function startAt(path: i32, root: i32): void {
+function startAt(path: i32, root: i32): void {
   setWord(path + Path.Shape, word(Header.Shape));
   setWord(path + Path.Depth, 0);
   setWord(path + Path.Nodes, root);
+}
+
+/** Starts the descent to the path's key. */
+export function begin(path: i32, root: i32): void {
+  startAt(path, root);
+  if (word(path + Path.Aim) <= Aim.Remove) setWord(path + Path.Tag, tagOf(path));
 }
 
 /** The depth is stored at every level: if garbage makes the next one trap, this node must be in the read set. */
@@ -63,15 +73,14 @@ export function descend(path: i32): void {
   const aim = word(path + Path.Aim);
   let node = word(Header.Root);
   let loaded = 0;
-  startAt(path, node);
+  begin(path, node);
   for (let depth = 0, height = heightOf(node); depth < height; depth++) {
     node = enter(path, depth, node, inline.always(rankIn(path, node, true)));
     // Asking for all the lines of a node at once makes a miss one wait, not three.
     loaded ^= touchSlots(node);
   }
-  if (aim !== Aim.Find) loaded ^= touchHeads(node);
-  if (aim === Aim.Write) loaded ^= touchSummary(path);
-  if (aim <= Aim.Write) setWord(path + Path.Tag, tagOf(path));
+  if (aim !== Aim.Find) loaded ^= touchLeaf(node);
+  if (aim === Aim.Put || aim === Aim.Remove) loaded ^= touchSummary(path, true);
   setWord(path + Path.Sink, loaded);
 }
 

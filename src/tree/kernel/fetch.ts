@@ -6,8 +6,7 @@
  */
 
 import { Aim, Header, Inner, Leaf, Node, Path } from '../layout';
-import { enter, heightOf, startAt, touchHeads, touchSlots, touchSummary } from './descent';
-import { tagOf } from './keys';
+import { begin, enter, heightOf, touchHeads, touchLeaf, touchSlots, touchSummary } from './descent';
 import { childAt, depthOf, indexAt, keyAt, nodeAt, recordAt, setWord, sizeOf, word } from './memory';
 import { touchRecord } from './records';
 import { bytesEqual, rankAmongTies, rankByHeads } from './search';
@@ -27,12 +26,10 @@ function touchRanks(leaf: i32, from: i32, to: i32): i32 {
   return loaded;
 }
 
-function touchLevel(first: i32, depth: i32, isLeaves: bool): i32 {
+function touchInners(first: i32, depth: i32): i32 {
   let loaded = 0;
   for (let path = first; path !== 0; path = nextOf(path)) {
-    const node = nodeAt(path, depth);
-    loaded ^= touchSlots(node);
-    if (!isLeaves || word(path + Path.Aim) !== Aim.Find) loaded ^= touchHeads(node);
+    loaded ^= touchSlots(nodeAt(path, depth)) ^ touchHeads(nodeAt(path, depth));
   }
   return loaded;
 }
@@ -62,27 +59,53 @@ function descendLevel(first: i32, depth: i32): i32 {
   return loaded;
 }
 
-/** Notes the records that a path will probably want: those with its tag, or else those around its gap. */
-function guessRecords(path: i32, leaf: i32): void {
-  const aim = word(path + Path.Aim);
-  let slots = 0;
-  if (aim <= Aim.Write) {
-    setWord(path + Path.Tag, tagOf(path));
-    slots = bytesEqual(leaf + Leaf.Tags, word(path + Path.Tag));
-  }
+/** Notes the records with the path's tag. */
+function guessByTag(path: i32, leaf: i32): void {
+  const slots = bytesEqual(leaf + Leaf.Tags, word(path + Path.Tag));
   const others = slots & (slots - 1);
-  let likely = slots === 0 ? 0 : word(leaf + Leaf.Records + ctz(slots));
-  let other = others === 0 ? 0 : word(leaf + Leaf.Records + ctz(others));
-  if (slots === 0 && aim !== Aim.Find) {
-    const last = max(sizeOf(leaf) - 1, 0);
-    const below = rankByHeads(path, leaf);
-    const rank = below < 0 ? ~below : below;
-    likely = recordAt(leaf, min(rank, last));
-    if (aim === Aim.Before) other = recordAt(leaf, max(rank - 1, 0));
-    else if (aim === Aim.After && below < 0) other = recordAt(leaf, min(rank + 1, last));
+  setWord(path + Path.Likely, slots === 0 ? 0 : word(leaf + Leaf.Records + ctz(slots)));
+  setWord(path + Path.Likely + 1, others === 0 ? 0 : word(leaf + Leaf.Records + ctz(others)));
+}
+
+/** Notes the records around the path's gap. */
+function guessByOrder(path: i32, leaf: i32): void {
+  const aim = word(path + Path.Aim);
+  const last = max(sizeOf(leaf) - 1, 0);
+  const below = rankByHeads(path, leaf);
+  const rank = below < 0 ? ~below : below;
+  const hasOther = aim === Aim.Before || (aim === Aim.After && below < 0);
+  const other = aim === Aim.Before ? max(rank - 1, 0) : min(rank + 1, last);
+  setWord(path + Path.Likely, recordAt(leaf, min(rank, last)));
+  setWord(path + Path.Likely + 1, hasOther ? recordAt(leaf, other) : 0);
+}
+
+/** Memory yields only so many lines at a time, so each path asks for none that it can do without. */
+function fetchFromLeaves(first: i32, depth: i32): i32 {
+  let loaded = 0;
+  for (let path = first; path !== 0; path = nextOf(path)) {
+    const leaf = nodeAt(path, depth);
+    loaded ^= word(path + Path.Aim) < Aim.Remove ? word(leaf) : touchLeaf(leaf);
   }
-  setWord(path + Path.Likely, likely);
-  setWord(path + Path.Likely + 1, other);
+  for (let path = first; path !== 0; path = nextOf(path)) {
+    if (word(path + Path.Aim) <= Aim.Remove) guessByTag(path, nodeAt(path, depth));
+  }
+  for (let path = first; path !== 0; path = nextOf(path)) {
+    const aim = word(path + Path.Aim);
+    if (aim === Aim.Find || aim > Aim.Remove) continue;
+    const isNew = aim === Aim.Put && word(path + Path.Likely) === 0;
+    if (isNew) loaded ^= touchLeaf(nodeAt(path, depth));
+    loaded ^= touchSummary(path, isNew || aim === Aim.Remove);
+  }
+  for (let path = first; path !== 0; path = nextOf(path)) {
+    const aim = word(path + Path.Aim);
+    if (aim > Aim.Remove || (aim === Aim.Put && word(path + Path.Likely) === 0))
+      guessByOrder(path, nodeAt(path, depth));
+  }
+  for (let path = first; path !== 0; path = nextOf(path)) {
+    loaded ^= touchRecord(word(path + Path.Likely));
+    if (word(path + Path.Likely + 1) !== 0) loaded ^= touchRecord(word(path + Path.Likely + 1));
+  }
+  return loaded;
 }
 
 /** Takes a list of paths down together, a level at a time, and fetches the records that they will probably want. */
@@ -90,18 +113,12 @@ export function descendAll(first: i32): void {
   const root = word(Header.Root);
   const height = heightOf(root);
   let loaded = 0;
-  for (let path = first; path !== 0; path = nextOf(path)) startAt(path, root);
+  for (let path = first; path !== 0; path = nextOf(path)) begin(path, root);
   for (let depth = 0; depth < height; depth++) {
+    if (depth >= CACHED_LEVELS) loaded ^= touchInners(first, depth);
     loaded ^= descendLevel(first, depth);
-    if (depth + 1 >= CACHED_LEVELS) loaded ^= touchLevel(first, depth + 1, depth + 1 === height);
   }
-  for (let path = first; path !== 0; path = nextOf(path)) guessRecords(path, nodeAt(path, height));
-  for (let path = first; path !== 0; path = nextOf(path)) {
-    loaded ^= touchRecord(word(path + Path.Likely));
-    if (word(path + Path.Likely + 1) !== 0) loaded ^= touchRecord(word(path + Path.Likely + 1));
-    if (word(path + Path.Aim) === Aim.Write) loaded ^= touchSummary(path);
-  }
-  setWord(first + Path.Sink, loaded);
+  setWord(first + Path.Sink, loaded ^ fetchFromLeaves(first, height));
 }
 
 /**
