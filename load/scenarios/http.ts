@@ -9,7 +9,7 @@ import { alsoByCpu, type Contender, race, versus } from './race.js';
 import type { Scenario } from './scenario.js';
 
 /** At these rates, V8 takes longer to see enough requests to compile their path. */
-const WARM_UP_SECONDS = 2;
+const WARM_UP_SECONDS = 5;
 
 const EMPTY_ROUTE: Product = {
   name: 'empty Fastify route',

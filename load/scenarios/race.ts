@@ -21,7 +21,8 @@ interface Sample extends Outcome {
   readonly serverSeconds: number;
 }
 
-const WARM_UP_SECONDS = 0.5;
+/** V8 is still compiling a new mix of requests after one second, on the cores that the run needs. */
+const WARM_UP_SECONDS = 2;
 
 /** The server's CPU time includes the background work that the run left behind. */
 async function sample({ name, server, run }: Contender, seconds: number): Promise<Sample> {
