@@ -5,19 +5,30 @@
 
 import { Buffer } from 'node:buffer';
 
-const NO_BYTES = new DataView(new ArrayBuffer(0));
+const NO_BYTES: DataView = new DataView(new ArrayBuffer(0));
 let poolView: DataView = NO_BYTES;
 /** Short copies are cut from a larger Buffer, which saves making a view of each to copy through. */
 const SLAB_BYTES = 2048;
-let slab = Buffer.allocUnsafe(SLAB_BYTES);
-let slabView = viewOf(slab);
-let slabUsed = 0;
+let slab = { buffer: NO_BYTES.buffer, offset: 0, view: NO_BYTES };
+let slabUsed = SLAB_BYTES;
+/** What `subarray` calls, without the native calls that it makes first. */
+const BufferView = Reflect.get(Buffer, Symbol.species) as new (
+  buffer: ArrayBufferLike,
+  offset: number,
+  length: number,
+) => Buffer;
 /** Up to this length a loop beats making the views that a native copy needs. */
 const WORD_LOOP_BYTES = 1024;
 const STEP_BYTES = 16;
 
 export function viewOf(bytes: Uint8Array): DataView {
   return new DataView(bytes.buffer, bytes.byteOffset, bytes.byteLength);
+}
+
+function startSlab(): void {
+  const bytes = Buffer.allocUnsafe(SLAB_BYTES);
+  slab = { buffer: bytes.buffer, offset: bytes.byteOffset, view: viewOf(bytes) };
+  slabUsed = 0;
 }
 
 /** A movable window on borrowed bytes. Whoever fills a slice says how long it stays valid. */
@@ -50,15 +61,11 @@ export class Slice {
   copy(): Buffer {
     const { view, start, length } = this;
     if (length > SLAB_BYTES / 4) return Buffer.allocUnsafe(length).fill(this.borrow());
-    if (slabUsed + length > SLAB_BYTES) {
-      slab = Buffer.allocUnsafe(SLAB_BYTES);
-      slabView = viewOf(slab);
-      slabUsed = 0;
-    }
+    if (slabUsed + length >= SLAB_BYTES) startSlab();
     const at = slabUsed;
     slabUsed = (at + length + 7) & ~7;
-    copyBytes(view, start, slabView, at, length);
-    return slab.subarray(at, at + length);
+    copyBytes(view, start, slab.view, at, length);
+    return new BufferView(slab.buffer, slab.offset + at, length);
   }
 
   /** Bytewise order: negative when this slice sorts first, zero when both are equal. */
