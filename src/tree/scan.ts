@@ -18,8 +18,12 @@ export class Scan implements ReadSet {
   readonly cursors: readonly Cursor[];
   /** Filled by `step`. It borrows from the tree. */
   readonly entry = new Entry();
-  /** Each cursor's record that is next in line, or 0 when it has run out. */
+  /** Each cursor's record that is next in line, and with several trees its key. */
   readonly #waiting: Int32Array;
+  readonly #keys: readonly Slice[];
+  /** The cursors that have such a record, the nearest last. */
+  readonly #queue: Int32Array;
+  #queued = 0;
   /** The cursor whose record `entry` shows, or -1 before the first step. */
   #taken = -1;
   #reverse = false;
@@ -28,11 +32,12 @@ export class Scan implements ReadSet {
   /** For each cursor, the further steps that the caller expects of it, and those whose records are in the cache. */
   readonly #expected: Int32Array;
   readonly #fetched: Int32Array;
-  readonly #candidate = new Slice();
 
   constructor(trees: readonly Tree[]) {
     this.cursors = trees.map((tree) => new Cursor(tree));
     this.#waiting = new Int32Array(trees.length);
+    this.#keys = trees.map(() => new Slice());
+    this.#queue = new Int32Array(trees.length);
     this.#expected = new Int32Array(trees.length);
     this.#fetched = new Int32Array(trees.length);
   }
@@ -65,9 +70,9 @@ export class Scan implements ReadSet {
     const cursors = this.cursors;
     if (this.#taken >= 0) this.#advance(this.#taken);
     else for (let i = 0; i < cursors.length; i++) this.#advance(i);
-    const taken = cursors.length === 1 ? 0 : this.#nearest();
+    if (this.#queued === 0) return false;
+    const taken = this.#queue[--this.#queued];
     this.#taken = taken;
-    if (this.#waiting[taken] === 0) return false;
     cursors[taken].tree.records.load(this.#waiting[taken], this.entry);
     return this.#end === null || this.entry.key.compare(this.#end) < 0 !== this.#reverse;
   }
@@ -86,6 +91,7 @@ export class Scan implements ReadSet {
     this.#reverse = reverse;
     this.#end = end;
     this.#taken = -1;
+    this.#queued = 0;
     for (let i = 0; i < this.cursors.length; i++) {
       this.#expected[i] = expected;
       this.#fetched[i] = 0;
@@ -94,7 +100,11 @@ export class Scan implements ReadSet {
 
   #advance(index: number): void {
     if (--this.#fetched[index] < 0 && this.#expected[index] > 1) this.#fetch(index);
-    this.#waiting[index] = this.cursors[index].step(this.#reverse);
+    const record = this.cursors[index].step(this.#reverse);
+    if (record === 0) return;
+    this.#waiting[index] = record;
+    this.#queue[this.cursors.length === 1 ? 0 : this.#makeRoom(index, record)] = index;
+    this.#queued++;
   }
 
   #fetch(index: number): void {
@@ -106,17 +116,17 @@ export class Scan implements ReadSet {
     this.#fetched[index] = fetched - 1;
   }
 
-  /** The cursor whose record comes first. The trees are few, so a linear search beats a heap. */
-  #nearest(): number {
-    let nearest = -1;
-    for (let i = 0; i < this.cursors.length; i++) {
-      const record = this.#waiting[i];
-      const records = this.cursors[i].tree.records;
-      if (record === 0) continue;
-      if (nearest >= 0 && records.compare(this.#candidate, record, 0) < 0 !== this.#reverse) continue;
-      nearest = i;
-      records.loadKey(record, this.#candidate);
+  /** Opens the place in the queue for a cursor that has reached `record`, and returns it. */
+  #makeRoom(index: number, record: number): number {
+    const queue = this.#queue;
+    const key = this.cursors[index].tree.records.loadKey(record, this.#keys[index]);
+    let low = 0;
+    for (let high = this.#queued; low < high; ) {
+      const middle = (low + high) >> 1;
+      if (key.compare(this.#keys[queue[middle]]) < 0 !== this.#reverse) low = middle + 1;
+      else high = middle;
     }
-    return Math.max(nearest, 0);
+    for (let at = this.#queued; at > low; at--) queue[at] = queue[at - 1];
+    return low;
   }
 }
