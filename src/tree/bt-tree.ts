@@ -3,22 +3,19 @@
 import { Buffer } from 'node:buffer';
 import { type Bounds, type Interval, justAfter, narrow, toInterval } from '../../protocol/bounds.js';
 import { Entry } from '../../protocol/entry.js';
-import { type Slice, viewOf } from '../../protocol/slice.js';
+import type { Slice } from '../../protocol/slice.js';
+import { type Bytes, checkInteger, checkOptions, stage, toBytes, toKey, toValue } from './arguments.js';
 import { checkTree, type TreeShape } from './checker.js';
 import { Clock, type ReadSet, Snapshot, SPECULATIVE_TRIES } from './clock.js';
 import type { Cursor } from './cursor.js';
 import { Aim, Path, Size } from './layout.js';
 import { Lock } from './lock.js';
 import { keyOffset } from './paths.js';
-import { MAX_KEY_BYTES } from './records.js';
 import { Scan } from './scan.js';
 import { MAX_TREE_BYTES, Tree, type TreeMemory } from './tree.js';
 import { Writer } from './writer.js';
 
-export type { TreeShape };
-
-/** Bytes, or a string that stands for its UTF-8 bytes. */
-export type Bytes = Uint8Array | string;
+export type { Bytes, TreeShape };
 
 export interface BTTreeOptions {
   /** The most that keys and values may take, from 64 KiB to 16 GiB. Only what is used becomes resident. */
@@ -46,50 +43,10 @@ export interface BTTreeHandle {
 
 const MIN_BYTES = 65536;
 const DEFAULT_BYTES = 2 ** 30;
-const MAX_VALUE_BYTES = 2 ** 29;
 /** A speculative read checks its snapshot before it copies more than this, which could be garbage. */
 const UNCHECKED_BYTES = 65536;
 const SHORT_BYTES = 64;
 const SCAN_OPTIONS = ['gt', 'gte', 'lt', 'lte', 'prefix', 'reverse', 'limit'];
-
-function checkInteger(name: string, value: number, least: number, most: number): number {
-  if (Number.isInteger(value) && value >= least && value <= most) return value;
-  throw new RangeError(`${name} must be a whole number from ${least} to ${most}, not ${value}`);
-}
-
-function checkOptions(options: object, known: readonly string[]): void {
-  const unknown = Object.keys(options).find((name) => !known.includes(name));
-  if (unknown !== undefined) throw new TypeError(`unknown option "${unknown}"`);
-}
-
-function toBytes(name: string, bytes: Bytes): Uint8Array {
-  if (bytes instanceof Uint8Array) return bytes;
-  if (typeof bytes !== 'string') throw new TypeError(`${name} must be a Uint8Array or a string`);
-  if (!bytes.isWellFormed()) throw new TypeError(`${name} has a lone surrogate, which UTF-8 cannot hold`);
-  return Buffer.from(bytes);
-}
-
-function toKey(key: Bytes): Uint8Array {
-  const bytes = toBytes('key', key);
-  if (bytes.length > MAX_KEY_BYTES) checkInteger('the length of a key', bytes.length, 0, MAX_KEY_BYTES);
-  return bytes;
-}
-
-/** Points `slice` at the bytes. If there are at most `room`, that is a copy in `view`. */
-function stage(bytes: Uint8Array, view: DataView, at: number, room: number, slice: Slice): void {
-  const { length } = bytes;
-  if (length > room) {
-    slice.set(viewOf(bytes), 0, length);
-    return;
-  }
-  let i = 0;
-  // A word that was stored byte by byte would be slow to load.
-  for (; i + 4 <= length; i += 4) {
-    view.setInt32(at + i, bytes[i] | (bytes[i + 1] << 8) | (bytes[i + 2] << 16) | (bytes[i + 3] << 24), true);
-  }
-  for (; i < length; i++) view.setUint8(at + i, bytes[i]);
-  slice.set(view, at, length);
-}
 
 export class BTTree {
   readonly handle: BTTreeHandle;
@@ -159,10 +116,7 @@ export class BTTree {
     let keyBytes = toKey(key);
     // A long key is read where it lies. Changed meanwhile by another thread, it would damage the tree.
     if (keyBytes.length > Path.KeyBytes) keyBytes = Buffer.from(keyBytes);
-    const bytes = toBytes('value', value);
-    if (bytes.length > MAX_VALUE_BYTES)
-      checkInteger('the length of a value', bytes.length, 0, MAX_VALUE_BYTES);
-    stage(bytes, this.#scratch, 0, SHORT_BYTES, this.#added.value);
+    stage(toValue(value), this.#scratch, 0, SHORT_BYTES, this.#added.value);
     const batch = this.#beginWrite();
     try {
       if (this.#writer.put(this.#aim(keyBytes, Aim.Put), this.#added)) return;
@@ -235,18 +189,15 @@ export class BTTree {
 
   #collect(interval: Interval, reverse: boolean, limit: number): TreeEntry[] {
     const scan = this.#scan;
-    return this.#read(
-      scan,
-      () => {
-        const entries: TreeEntry[] = [];
-        scan.open(interval, reverse, limit);
-        while (entries.length < limit && scan.step()) {
-          entries.push({ key: this.#copy(scan.entry.key, scan), value: this.#copy(scan.entry.value, scan) });
-        }
-        return entries;
-      },
-      null,
-    );
+    const read = (): TreeEntry[] => {
+      const entries: TreeEntry[] = [];
+      scan.open(interval, reverse, limit);
+      while (entries.length < limit && scan.step()) {
+        entries.push({ key: this.#copy(scan.entry.key, scan), value: this.#copy(scan.entry.value, scan) });
+      }
+      return entries;
+    };
+    return this.#read(scan, read, null);
   }
 
   /** Checking at doubling intervals bounds the work done on garbage, and keeps a long scan linear. */
