@@ -115,10 +115,8 @@ export class Dispatcher {
       if (gate.isForwarding) return Step.Blocked;
       if (!isWrite) return null;
       session.store.checkLeading();
-      // A plain put is proved by its own commit. Any other write may answer from what it finds, and commit nothing.
-      return gate.isFresh(false) || (method.name === 'put' && request.paramsLeft === 1)
-        ? null
-        : Step.Unconfirmed;
+      // A blind write is proved by its own commit. Any other may answer from what it finds, and commit nothing.
+      return gate.isFresh(false) || method.isBlind(request) ? null : Step.Unconfirmed;
     }
     // The leader will see this node's token, so the caller's is checked here.
     if (method.touches === Touches.Anything && session.right < Right.Write) session.readTransaction(request);

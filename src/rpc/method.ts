@@ -50,6 +50,8 @@ export interface Method {
   readonly required: number;
   readonly first: FirstParam;
   readonly touches: Touches;
+  /** Whether a request, read as far as its key, commits whatever the store holds. */
+  readonly isBlind: (request: Request) => boolean;
   /** Writes the result to `out`, or promises its bytes. */
   readonly run: (request: Request, session: Session, out: ByteWriter) => Step | Promise<Uint8Array>;
 }

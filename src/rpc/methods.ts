@@ -38,6 +38,7 @@ function method(
   first: FirstParam,
   touches: Touches,
   run: Method['run'],
+  isBlind: Method['isBlind'] = () => false,
 ): Method {
   return {
     name,
@@ -45,6 +46,7 @@ function method(
     required: params.filter((param) => !param.endsWith('?')).length,
     first,
     touches,
+    isBlind,
     run,
   };
 }
@@ -88,6 +90,10 @@ function put(request: Request, { store }: Session, out: ByteWriter): Step {
     store.writes.put(request.reader, request.key, value, kind, request.options(PUT_OPTIONS)),
     out,
   );
+}
+
+function hasOnlyValue({ paramsLeft }: Request): boolean {
+  return paramsLeft === 1;
 }
 
 function remove(request: Request, { store }: Session, out: ByteWriter): Step {
@@ -201,7 +207,7 @@ function stats(_request: Request, session: Session, out: ByteWriter): Step {
 /** Names are matched in this order, so the busiest come first. */
 export const METHODS: readonly Method[] = [
   method('get', ['key', 'options?'], FirstParam.Key, Touches.OneKey, get),
-  method('put', ['key', 'value', 'options?'], FirstParam.BlindKey, Touches.Writes, put),
+  method('put', ['key', 'value', 'options?'], FirstParam.BlindKey, Touches.Writes, put, hasOnlyValue),
   method('next', ['key?', 'options?'], FirstParam.KeyBefore, Touches.Range, nearest(false)),
   method('prev', ['key?', 'options?'], FirstParam.KeyAfter, Touches.Range, nearest(true)),
   method('delete', ['key', 'options?'], FirstParam.Key, Touches.Writes, remove),
