@@ -12,11 +12,10 @@ import { METHODS } from './methods.js';
 const REQUEST = 0;
 const NO_OPTIONS = Object.freeze({});
 const NAMES = METHODS.map(({ name }) => Slice.of(Buffer.from(name)));
-/** The names of three or four letters: their fixstr marker and first three as one word, and any fourth. */
-const SHORT_NAMES = METHODS.flatMap(({ name }, index) => {
-  const bytes = Buffer.from([Marker.FixStr + name.length, ...Buffer.from(name)]);
-  return name.length > 4 ? [] : [{ index, word: bytes.readInt32BE(), fourth: bytes[4] ?? -1 }];
-});
+/** Each name's fixstr marker and first three letters, as one word. No name is shorter. */
+const NAME_STARTS = Int32Array.from(METHODS, ({ name }) =>
+  Buffer.from([Marker.FixStr + name.length, ...Buffer.from(name)]).readInt32BE(),
+);
 const USUAL_START = ((Marker.FixArray + 4) << 8) | REQUEST;
 const SHORTEST_REQUEST_BYTES = 8;
 const SHAPE = 'a request is [0, msgid, method, params]';
@@ -111,7 +110,7 @@ export class Request {
     return this.#findMethod(reader.bytesInto(this.#name, 'the method'));
   }
 
-  /** The same in a few loads, for the shortest spelling with an integer msgid and a short name. Else null. */
+  /** The same in a few loads, for the shortest spelling with an integer msgid. Else null. */
   #usualEnvelope(reader: MsgpackReader): Method | null {
     const { view, at, end } = reader;
     if (end - at < SHORTEST_REQUEST_BYTES || view.getUint16(at) !== USUAL_START) return null;
@@ -119,13 +118,17 @@ export class Request {
     const nameAt = at + 3 + (typeOf(marker) === Type.Integer ? sizeAt(view, at + 2, marker) : end);
     if (nameAt + 5 > end) return null;
     const word = view.getInt32(nameAt);
-    for (let i = 0; i < SHORT_NAMES.length; i++) {
-      const name = SHORT_NAMES[i];
-      if (name.word !== word || (name.fourth >= 0 && name.fourth !== view.getUint8(nameAt + 4))) continue;
+    for (let i = 0; i < NAME_STARTS.length; i++) {
+      if (NAME_STARTS[i] !== word) continue;
+      const { name } = METHODS[i];
+      if (nameAt + name.length >= end) return null;
+      for (let letter = 3; letter < name.length; letter++) {
+        if (view.getUint8(nameAt + 1 + letter) !== name.charCodeAt(letter)) return null;
+      }
       this.id.set(view, at + 2, nameAt - at - 2);
-      this.operation = this.#operations[name.index];
-      reader.at = nameAt + (name.fourth < 0 ? 4 : 5);
-      return METHODS[name.index];
+      this.operation = this.#operations[i];
+      reader.at = nameAt + 1 + name.length;
+      return METHODS[i];
     }
     return null;
   }
