@@ -38,13 +38,9 @@ function beginEvent(out: ByteWriter, type: string, field: string): void {
   writeAscii(out, field);
 }
 
-/** Entries as the socket protocol sends them. */
+/** Entries as the socket protocol sends them. The store's page kernel writes the usual ones too, and must agree. */
 export class MsgpackEntries implements PageFormat, ResultFormat {
-  readonly #keysAsBin: boolean;
-
-  constructor(keysAsBin: boolean) {
-    this.#keysAsBin = keysAsBin;
-  }
+  constructor(readonly keysAsBin: boolean) {}
 
   entry(out: ByteWriter, entry: Entry, values: Values): void {
     const { key, value, kind } = entry;
@@ -54,7 +50,7 @@ export class MsgpackEntries implements PageFormat, ResultFormat {
     let at = out.claim(FRAMING_BYTES + key.length + (isPlain ? value.length : 0));
     let view = out.view;
     view.setUint8(at, Marker.FixArray + (values === Values.Raw ? 5 : 4));
-    at = putBytes(view, at + 1, !this.#keysAsBin && isText(key), key);
+    at = putBytes(view, at + 1, !this.keysAsBin && isText(key), key);
     if (isPlain) {
       at = putBytes(view, at, isStr, value);
     } else {
@@ -138,7 +134,7 @@ export class MsgpackEntries implements PageFormat, ResultFormat {
   }
 
   #key(out: ByteWriter, key: Slice): void {
-    if (this.#keysAsBin || !isText(key)) writeBin(out, key);
+    if (this.keysAsBin || !isText(key)) writeBin(out, key);
     else writeStr(out, key);
   }
 }

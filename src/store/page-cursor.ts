@@ -33,7 +33,10 @@ const enum Flag {
   HasUpper = 2,
 }
 
-export function encodeCursor({ bounds, reverse, position, delimiter, prefixLength }: PageCursor): string {
+export function encodeCursor(
+  { bounds, reverse, delimiter, prefixLength }: Listing,
+  position: Uint8Array,
+): string {
   const strings = [bounds.lower, bounds.upper ?? NONE, position, delimiter ?? NONE];
   const bytes = Buffer.allocUnsafe(
     strings.reduce((sum, string) => sum + 2 + string.length, STRINGS_AT + CRC_BYTES),
@@ -42,8 +45,9 @@ export function encodeCursor({ bounds, reverse, position, delimiter, prefixLengt
   bytes[1] = (reverse ? Flag.Reverse : 0) | (bounds.upper === null ? 0 : Flag.HasUpper);
   let at = bytes.writeUInt16LE(prefixLength, 2);
   for (const string of strings) {
-    bytes.set(string, bytes.writeUInt16LE(string.length, at));
-    at += 2 + string.length;
+    at = bytes.writeUInt16LE(string.length, at);
+    if (string.length > 0) bytes.set(string, at);
+    at += string.length;
   }
   bytes.writeUInt32LE(crc32(bytes.subarray(0, at)), at);
   return bytes.toString('base64url');

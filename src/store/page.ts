@@ -3,12 +3,15 @@
 import { type Interval, justAfter, prefixEnd } from '../../protocol/bounds.js';
 import type { ByteWriter } from '../../protocol/byte-writer.js';
 import { type PageFormat, type PageInfo, Values } from '../../protocol/entry-format.js';
+import { MsgpackEntries } from '../../protocol/msgpack-entries.js';
 import { Slice } from '../../protocol/slice.js';
 import type { Summary } from '../tree/summary.js';
+import { type BulkResult, encodeInBulk } from './bulk-page.js';
 import { pass } from './offset.js';
 import { encodeCursor } from './page-cursor.js';
 import { type RangeQuery, remainder } from './range-query.js';
 import type { Reader } from './reader.js';
+import { BULK_PAGE_ENTRIES } from './tuning.js';
 
 export interface Page extends PageInfo {
   /** Where the next page starts, or null when nothing is left. */
@@ -51,6 +54,25 @@ interface Listed {
   readonly position: Uint8Array | null;
 }
 
+const NONE_IN_BULK: BulkResult = { entries: 0, bytes: 0 };
+
+/** Lists as many of the first entries as the quick way can. */
+function listInBulk(
+  { scan, now }: Reader,
+  query: RangeQuery,
+  format: PageFormat,
+  out: ByteWriter,
+  budgetBytes: number,
+  last: Slice,
+): BulkResult {
+  const { limit, values, delimiter, maxVersion } = query;
+  const isPlain = delimiter === null && values !== Values.Raw && maxVersion === undefined;
+  if (!(format instanceof MsgpackEntries) || !isPlain || limit < BULK_PAGE_ENTRIES) return NONE_IN_BULK;
+  const maxBytes = Math.min(query.maxBytes, budgetBytes);
+  const keysOnly = values === Values.None;
+  return encodeInBulk(scan, { limit, maxBytes, now, keysOnly, keysAsBin: format.keysAsBin }, out, last);
+}
+
 function list(
   reader: Reader,
   query: RangeQuery,
@@ -63,9 +85,9 @@ function list(
   const prefixes: Uint8Array[] = [];
   const last = new Slice();
   let position: Uint8Array | null = null;
-  let entries = 0;
-  let bytes = 0;
-  reader.open(interval, reverse, query.delimiter === null ? limit + 1 : 1);
+  reader.open(interval, reverse, 1);
+  let { entries, bytes } = listInBulk(reader, query, format, out, budgetBytes, last);
+  if (query.delimiter === null) reader.scan.expect(limit + 1 - entries);
   for (let entry = reader.step(); entry !== null; entry = reader.step()) {
     const { key, value } = entry;
     const group = groupOf(key, query);
@@ -121,7 +143,7 @@ export function readPage(
     revision,
     position,
     total,
-    cursor: position === null ? null : encodeCursor({ ...query, position }),
+    cursor: position === null ? null : encodeCursor(query, position),
     prefixes: query.delimiter === null ? undefined : prefixes,
     fingerprint: query.showsFingerprint ? total?.fingerprint : undefined,
   };

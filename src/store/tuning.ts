@@ -9,6 +9,9 @@ export const FULL_BATCH_BYTES = 2 ** 20;
 /** A round of some thirty small puts is applied sooner than the workers could be woken for it. */
 export const SMALL_ROUND_BYTES = 4096;
 
+/** For a smaller page, setting up the page kernel costs more than it saves. */
+export const BULK_PAGE_ENTRIES = 16;
+
 /** A worker reads a page with a larger limit. Handing one over costs about as much as encoding this many. */
 export const INLINE_PAGE_ENTRIES = 500;
 

@@ -10,6 +10,9 @@ import type { ReadSet, Snapshot } from './clock.js';
 import { Aim, Inner, Node, Path, Size } from './layout.js';
 import { latestIndex, type Tree } from './tree.js';
 
+/** With more, the first records could leave the cache before they are used. */
+const MAX_FETCHED = 128;
+
 export class Cursor implements ReadSet {
   /** The words of the path, and its two lists as layout.ts describes them. */
   readonly #words: Int32Array;
@@ -99,14 +102,39 @@ export class Cursor implements ReadSet {
     const depth = words[Path.Depth] & (Size.MaxLevels - 1);
     const leaf = words[Path.Nodes + depth];
     const rank = words[Path.Indexes + depth];
-    if (reverse ? rank <= 0 : rank >= tree.sizeOf(leaf)) return this.#stepIntoNeighbour(reverse);
+    if (reverse ? rank <= 0 : rank >= tree.sizeOf(leaf))
+      return this.#toNeighbourLeaf(reverse) ? this.step(reverse) : 0;
     words[Path.Indexes + depth] = reverse ? rank - 1 : rank + 1;
     return tree.recordAt(leaf, reverse ? rank - 1 : rank);
   }
 
+  /** Steps over `count` entries, and into the leaf of the one after them. False if there is none. */
+  skip(reverse: boolean, count: number): boolean {
+    for (let left = count; ; ) {
+      const { depth, indexes } = this;
+      const size = this.tree.sizeOf(this.leaf);
+      const inLeaf = Math.max(reverse ? indexes[depth] : size - indexes[depth], 0);
+      const steps = Math.min(left, inLeaf);
+      indexes[depth] += reverse ? -steps : steps;
+      if (left < inLeaf) return true;
+      left -= steps;
+      if (!this.#toNeighbourLeaf(reverse)) return false;
+    }
+  }
+
   /** Brings the records of up to this many further steps into the cache, and returns how many. */
   fetchAhead(reverse: boolean, steps: number): number {
-    return this.tree.kernel.fetchAhead(this.path, +reverse, steps);
+    return this.tree.kernel.fetchAhead(this.path, +reverse, Math.min(steps, MAX_FETCHED));
+  }
+
+  /**
+   * Points `run` at copies of the records of up to this many further steps, until the next call on this tree.
+   * Their leaves join the read set only when the cursor skips into them.
+   */
+  copyAhead(reverse: boolean, steps: number, run: Slice): Slice {
+    const { kernel, paths } = this.tree;
+    const bytes = kernel.copyAhead(this.path, +reverse, Math.min(steps, MAX_FETCHED), paths.run);
+    return run.set(paths.view, paths.run << 2, bytes);
   }
 
   /** Moves past the largest subtree on the path that has wholly expired by `now`. It reads summaries. */
@@ -139,7 +167,7 @@ export class Cursor implements ReadSet {
     this.tree.kernel.toEdge(this.path, depth, +last);
   }
 
-  #stepIntoNeighbour(reverse: boolean): number {
+  #toNeighbourLeaf(reverse: boolean): boolean {
     const { tree, nodes, indexes } = this;
     for (let depth = this.depth - 1; depth >= 0; depth--) {
       const index = indexes[depth] + (reverse ? -1 : 1);
@@ -149,8 +177,8 @@ export class Cursor implements ReadSet {
       nodes[depth + 1] = tree.words[nodes[depth] + Inner.Children + index];
       tree.kernel.toEdge(this.path, depth + 1, +reverse);
       // Only garbage has an empty leaf that is not the root.
-      return tree.sizeOf(this.leaf) === 0 ? 0 : this.step(reverse);
+      return tree.sizeOf(this.leaf) > 0;
     }
-    return 0;
+    return false;
   }
 }

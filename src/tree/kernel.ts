@@ -1,11 +1,11 @@
 /** Loads the tree's kernel, kernel/main.ts, and gives it the means to reach what is not in its memory. */
 
-import { readFileSync } from 'node:fs';
 import { Slice } from '../../protocol/slice.js';
 import { headOf } from './keys.js';
 import { Flag } from './layout.js';
 import type { Paths } from './paths.js';
 import type { Records } from './records.js';
+import { loadModule, startModule, type WasmMemory } from './wasm.js';
 
 /** The kernel's source explains each. Booleans cross as 0 and 1, which is quicker than having them converted. */
 export interface Kernel {
@@ -18,6 +18,7 @@ export interface Kernel {
   descendIfLast(path: number): number;
   descendAll(first: number): void;
   fetchAhead(path: number, reverse: number, steps: number): number;
+  copyAhead(path: number, reverse: number, steps: number, run: number): number;
   stampLeaves(first: number): void;
   beginPut(path: number): number;
   replace(path: number, record: number): void;
@@ -25,26 +26,9 @@ export interface Kernel {
   remove(path: number): number;
 }
 
-/** A shared `WebAssembly.Memory`. */
-export interface KernelMemory {
-  readonly buffer: SharedArrayBuffer;
-}
+const MODULE = loadModule(new URL('kernel.wasm', import.meta.url));
 
-declare const WebAssembly: {
-  Memory: new (limits: { initial: number; maximum: number; shared: true }) => KernelMemory;
-  Module: new (bytes: Uint8Array) => object;
-  Instance: new (module: object, imports: object) => { exports: Kernel };
-};
-
-export const PAGE_BYTES = 65536;
-const MODULE = new WebAssembly.Module(readFileSync(new URL('kernel.wasm', import.meta.url)));
-
-export function reserveKernelMemory(bytes: number): KernelMemory {
-  const pages = Math.ceil(bytes / PAGE_BYTES);
-  return new WebAssembly.Memory({ initial: pages, maximum: pages, shared: true });
-}
-
-export function startKernel(memory: KernelMemory, nearStart: number, records: Records, paths: Paths): Kernel {
+export function startKernel(memory: WasmMemory, nearStart: number, records: Records, paths: Paths): Kernel {
   const scratch = new Slice();
   const host = {
     nearStart,
@@ -63,5 +47,5 @@ export function startKernel(memory: KernelMemory, nearStart: number, records: Re
     holdSeparator: (record: number) => records.holdAsSeparator(record),
     releaseSeparator: (record: number) => records.release(record, Flag.IsSeparator),
   };
-  return new WebAssembly.Instance(MODULE, { env: { memory }, host }).exports;
+  return startModule(MODULE, memory, host);
 }

@@ -122,6 +122,13 @@ export const enum Path {
   Words = 144,
 }
 
+/** Copies of neighbouring records, end to end. Each starts with its plain length in place of the allocator's word. */
+export const enum Run {
+  Bytes = 32768,
+  /** A larger record is quicker to copy by itself. */
+  RecordBytes = 1024,
+}
+
 /** What a path is after, which tells the descent what to fetch. */
 export const enum Aim {
   /** The key's entry. */

@@ -7,7 +7,7 @@
 
 import { Slice } from '../../protocol/slice.js';
 import { hashKey } from './keys.js';
-import { Header, Path } from './layout.js';
+import { Header, Path, Run } from './layout.js';
 
 export const PATHS_BYTES = 2 ** 26;
 const PATH_COUNT = Math.floor(PATHS_BYTES / (Path.Words * 4));
@@ -21,6 +21,7 @@ export class Paths {
   /** The keys that were too long to copy. */
   readonly #borrowed = new Map<number, Slice>();
   readonly #copied = new Slice();
+  #run = 0;
 
   /** The paths follow the nodes. */
   constructor(nodes: Int32Array) {
@@ -29,12 +30,19 @@ export class Paths {
     this.#header = nodes;
   }
 
-  /** A path for this thread alone, or `common` once there are no more. */
-  claim(): number {
+  /** The first of `count` paths in a row for this thread alone, or `common` once there are no more. */
+  claim(count = 1): number {
     const header = this.#header;
     if (Atomics.load(header, Header.Paths) >= PATH_COUNT) return this.common;
-    const nth = Atomics.add(header, Header.Paths, 1) + 1;
-    return nth < PATH_COUNT ? this.common + nth * Path.Words : this.common;
+    const nth = Atomics.add(header, Header.Paths, count) + 1;
+    return nth + count <= PATH_COUNT ? this.common + nth * Path.Words : this.common;
+  }
+
+  /** The first word of this thread's memory for a run. */
+  get run(): number {
+    this.#run ||= this.claim(Math.ceil(Run.Bytes / (Path.Words * 4)));
+    if (this.#run === this.common) throw new Error('the tree has no memory left for a run');
+    return this.#run;
   }
 
   /** Gives a path its key. A long one is borrowed until the next call. */

@@ -10,9 +10,6 @@ import type { ReadSet, Snapshot } from './clock.js';
 import { Cursor } from './cursor.js';
 import type { Tree } from './tree.js';
 
-/** With more, the first records could leave the cache before they are used. */
-const MAX_FETCHED = 128;
-
 export class Scan implements ReadSet {
   /** One for each tree. */
   readonly cursors: readonly Cursor[];
@@ -26,9 +23,9 @@ export class Scan implements ReadSet {
   #queued = 0;
   /** The cursor whose record `entry` shows, or -1 before the first step. */
   #taken = -1;
-  #reverse = false;
+  reverse = false;
   /** The far end of the interval, if it has one. */
-  #end: Slice | null = null;
+  end: Slice | null = null;
   /** For each cursor, the further steps that the caller expects of it, and those whose records are in the cache. */
   readonly #expected: Int32Array;
   readonly #fetched: Int32Array;
@@ -56,13 +53,22 @@ export class Scan implements ReadSet {
       else cursor.aimNear(key, reverse).locate(false);
     }
     const end = to === null || (reverse && to.length === 0) ? null : Slice.of(to);
-    this.#start(reverse, end, Math.min(Math.ceil(expected / this.cursors.length), 2 ** 30));
+    this.#start(reverse, end, expected);
   }
 
   /** Starts beside the key that every cursor is aimed near, and has no far end. */
   openBeside(reverse: boolean, inclusive: boolean): void {
     for (let i = 0; i < this.cursors.length; i++) this.cursors[i].locate(reverse === inclusive);
     this.#start(reverse, null, 0);
+  }
+
+  /** Has the records of about this many further steps fetched ahead. */
+  expect(steps: number): void {
+    const { length } = this.cursors;
+    for (let i = 0; i < length; i++) {
+      this.#expected[i] = Math.min(Math.ceil(steps / length), 2 ** 30);
+      this.#fetched[i] = 0;
+    }
   }
 
   /** Moves `entry` to the next one. False at the end. */
@@ -74,12 +80,12 @@ export class Scan implements ReadSet {
     const taken = this.#queue[--this.#queued];
     this.#taken = taken;
     cursors[taken].tree.records.load(this.#waiting[taken], this.entry);
-    return this.#end === null || this.entry.key.compare(this.#end) < 0 !== this.#reverse;
+    return this.end === null || this.entry.key.compare(this.end) < 0 !== this.reverse;
   }
 
   /** After a step to an expired entry: jumps over those after it in its tree, as far as that is cheap. */
   skipExpired(now: number): void {
-    this.cursors[this.#taken].skipExpired(now, this.#reverse);
+    this.cursors[this.#taken].skipExpired(now, this.reverse);
   }
 
   isTouched(snapshot: Snapshot): boolean {
@@ -88,19 +94,16 @@ export class Scan implements ReadSet {
   }
 
   #start(reverse: boolean, end: Slice | null, expected: number): void {
-    this.#reverse = reverse;
-    this.#end = end;
+    this.reverse = reverse;
+    this.end = end;
     this.#taken = -1;
     this.#queued = 0;
-    for (let i = 0; i < this.cursors.length; i++) {
-      this.#expected[i] = expected;
-      this.#fetched[i] = 0;
-    }
+    this.expect(expected);
   }
 
   #advance(index: number): void {
     if (--this.#fetched[index] < 0 && this.#expected[index] > 1) this.#fetch(index);
-    const record = this.cursors[index].step(this.#reverse);
+    const record = this.cursors[index].step(this.reverse);
     if (record === 0) return;
     this.#waiting[index] = record;
     this.#queue[this.cursors.length === 1 ? 0 : this.#makeRoom(index, record)] = index;
@@ -108,10 +111,7 @@ export class Scan implements ReadSet {
   }
 
   #fetch(index: number): void {
-    const fetched = this.cursors[index].fetchAhead(
-      this.#reverse,
-      Math.min(this.#expected[index], MAX_FETCHED),
-    );
+    const fetched = this.cursors[index].fetchAhead(this.reverse, this.#expected[index]);
     this.#expected[index] -= fetched;
     this.#fetched[index] = fetched - 1;
   }
@@ -123,7 +123,7 @@ export class Scan implements ReadSet {
     let low = 0;
     for (let high = this.#queued; low < high; ) {
       const middle = (low + high) >> 1;
-      if (key.compare(this.#keys[queue[middle]]) < 0 !== this.#reverse) low = middle + 1;
+      if (key.compare(this.#keys[queue[middle]]) < 0 !== this.reverse) low = middle + 1;
       else high = middle;
     }
     for (let at = this.#queued; at > low; at--) queue[at] = queue[at - 1];

@@ -12,15 +12,16 @@
 import { randomInt } from 'node:crypto';
 import { endianness } from 'node:os';
 import { Heap, MAX_SEGMENTS, SEGMENT_BYTES } from './heap.js';
-import { type Kernel, type KernelMemory, PAGE_BYTES, reserveKernelMemory, startKernel } from './kernel.js';
+import { type Kernel, startKernel } from './kernel.js';
 import { Block, FreeList, Header, Inner, Leaf, Node, Size } from './layout.js';
 import { PATHS_BYTES, Paths } from './paths.js';
 import { Records } from './records.js';
+import { PAGE_BYTES, reserveMemory, type WasmMemory } from './wasm.js';
 
 /** A tree's memory. It survives `postMessage`. */
 export interface TreeMemory {
   /** The nodes, the paths, and the first segments of the heap. */
-  readonly core: KernelMemory;
+  readonly core: WasmMemory;
   /** The byte of `core` at which those segments start. */
   readonly nearStart: number;
   readonly segmentBytes: readonly number[];
@@ -47,7 +48,8 @@ function reserve(maxBytes: number): TreeMemory {
     segmentBytes.push(Math.ceil(Math.min(left, SEGMENT_BYTES) / Block.UnitBytes) * Block.UnitBytes);
   }
   return {
-    core: reserveKernelMemory(nearStart + Math.min(maxBytes, Block.NearSegments * SEGMENT_BYTES)),
+    // With a spare page, a reader who takes garbage for a record's length stays inside.
+    core: reserveMemory(nearStart + Math.min(maxBytes, Block.NearSegments * SEGMENT_BYTES) + PAGE_BYTES),
     nearStart,
     segmentBytes,
     far: segmentBytes.slice(Block.NearSegments).map((bytes) => new SharedArrayBuffer(bytes)),

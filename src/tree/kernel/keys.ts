@@ -1,6 +1,7 @@
 /** Comparing a path's key with records, and the short forms of a key that nodes hold to avoid that. */
 
 import { At, Header, Path } from '../layout';
+import { compareBytes } from './bytes';
 import { farCompare, farHeadOf, farKeyHead } from './host';
 import { word } from './memory';
 import { addressOf, isNear } from './records';
@@ -33,25 +34,12 @@ export function headOf(record: i32, prefixLength: i32): i32 {
   return headAt(addressOf(record) + At.Key, load<u16>(addressOf(record), At.KeyLength), prefixLength);
 }
 
-/**
- * 0 if the path's key is the record's. Otherwise one more than the bytes that they share, and negative if the
- * path's key is the smaller.
- */
+/** As `compareBytes`, for the path's key and the record's. */
 export function compare(path: i32, record: i32): i32 {
   const length = word(path + Path.KeyLength);
   if (length > Path.KeyBytes || !isNear(record)) return farCompare(path, record);
-  const key = bytesOf(path);
-  const other = addressOf(record) + At.Key;
-  const otherLength = i32(load<u16>(addressOf(record), At.KeyLength));
-  const limit = min(length, otherLength);
-  for (let at = 0; at < limit; at += 16) {
-    const differences = i8x16.bitmask(i8x16.ne(v128.load(key + at), v128.load(other + at)));
-    if (differences === 0) continue;
-    const shared = at + ctz(differences);
-    if (shared >= limit) break;
-    return select(shared + 1, -shared - 1, load<u8>(key + shared) > load<u8>(other + shared));
-  }
-  return (limit + 1) * (i32(length > otherLength) - i32(length < otherLength));
+  const at = addressOf(record);
+  return inline.always(compareBytes(bytesOf(path), length, at + At.Key, load<u16>(at, At.KeyLength)));
 }
 
 function mix(hash: u64): u64 {

@@ -8,4 +8,5 @@ export { descendIfLast, find, place, toEdge, toEnd } from './descent';
 export { descendAll, fetchAhead } from './fetch';
 export { tagOf } from './keys';
 export { formatNodes } from './node-pool';
+export { copyAhead } from './run';
 export { beginPut, insert, remove, replace, stampLeaves } from './writes';
