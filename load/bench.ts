@@ -8,7 +8,7 @@ import { conditions, judge, type Result } from './report/result.js';
 import { plainTable, rowCells, verdictLine, whole } from './report/tables.js';
 import { SCENARIOS } from './scenarios/all.js';
 
-const command = benchCommand('bench', 3, 1)
+const command = benchCommand('bench', 9, 0.5)
   .option('--entries <count>', 'entries in a server', wholeNumber(1000, 20_000_000), 1_000_000)
   .option('--rate <count>', 'requests a second, where the rate is fixed', wholeNumber(100, 1_000_000), 10_000)
   .parse();

@@ -14,7 +14,7 @@ import { type Built, ENTRANTS, type Entrant } from './maps.js';
 const WARM_UP_SECONDS = 0.3;
 
 const threadCounts = (text: string): number[] => text.split(',').map(wholeNumber(1, 256));
-const command = benchCommand('bench:paper', 3, 0.25)
+const command = benchCommand('bench:paper', 7, 0.25)
   .option('--threads <counts>', 'numbers of threads, with commas', threadCounts, [1, 2, 4, 8])
   .option(
     '--maps <words>',
