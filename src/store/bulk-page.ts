@@ -11,8 +11,7 @@ import type { Cursor } from '../tree/cursor.js';
 import { Run } from '../tree/layout.js';
 import type { Scan } from '../tree/scan.js';
 import { loadModule, reserveMemory, startModule } from '../tree/wasm.js';
-import { Area, Option, RunState } from './page-kernel/layout.js';
-import { MAX_WORKERS } from './tuning.js';
+import { Area, Limit, Option, RunState } from './page-kernel/layout.js';
 
 interface PageKernel {
   encode(
@@ -40,7 +39,7 @@ export interface BulkResult {
 }
 
 /** For each run, itself and its output: an entry takes less than twice its record. */
-const memory = reserveMemory(Area.Runs + 3 * MAX_WORKERS * Run.Bytes);
+const memory = reserveMemory(Area.Runs + 3 * Limit.Runs * Run.Bytes);
 const view = new DataView(memory.buffer);
 const scratch = new Slice();
 const kernel = startModule<PageKernel>(loadModule(new URL('page-kernel.wasm', import.meta.url)), memory, {
@@ -66,7 +65,7 @@ function loadRuns(cursors: readonly Cursor[], reverse: boolean, wanted: number):
 /** Returns the end's length, or -1. No key of a run is longer than a record, so more of it cannot matter. */
 function loadEnd(end: Slice | null): number {
   if (end === null) return -1;
-  const length = Math.min(end.length, Run.RecordBytes);
+  const length = Math.min(end.length, Limit.KeyBytes);
   copyBytes(end.view, end.start, view, Area.End, length);
   return length;
 }

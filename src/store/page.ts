@@ -56,16 +56,16 @@ interface Listed {
 
 const NONE_IN_BULK: BulkResult = { entries: 0, bytes: 0 };
 
-/** Lists as many of the first entries as the quick way can. */
+/** Lists as many of the first `limit` entries as the quick way can. */
 function listInBulk(
   { scan, now }: Reader,
   query: RangeQuery,
   format: PageFormat,
   out: ByteWriter,
-  budgetBytes: number,
+  { limit, budgetBytes }: { limit: number; budgetBytes: number },
   last: Slice,
 ): BulkResult {
-  const { limit, values, delimiter, maxVersion } = query;
+  const { values, delimiter, maxVersion } = query;
   const isPlain = delimiter === null && values !== Values.Raw && maxVersion === undefined;
   if (!(format instanceof MsgpackEntries) || !isPlain || limit < BULK_PAGE_ENTRIES) return NONE_IN_BULK;
   const maxBytes = Math.min(query.maxBytes, budgetBytes);
@@ -86,8 +86,9 @@ function list(
   const last = new Slice();
   let position: Uint8Array | null = null;
   reader.open(interval, reverse, 1);
-  let { entries, bytes } = listInBulk(reader, query, format, out, budgetBytes, last);
-  if (query.delimiter === null) reader.scan.expect(limit + 1 - entries);
+  const likely = query.delimiter === null ? reader.scan.estimate(limit) : 0;
+  let { entries, bytes } = listInBulk(reader, query, format, out, { limit: likely, budgetBytes }, last);
+  reader.scan.expect(likely + 1 - entries);
   for (let entry = reader.step(); entry !== null; entry = reader.step()) {
     const { key, value } = entry;
     const group = groupOf(key, query);

@@ -1,5 +1,7 @@
 /** The store's inner sizes. Those that clients can see are in protocol/limits.ts. */
 
+import { Limit } from './page-kernel/layout.js';
+
 /** One batch fills, one is logged, one waits for the workers and one is applied. */
 export const BATCH_SLOTS = 4;
 
@@ -33,4 +35,4 @@ export const UNCHECKED_BYTES = 2 ** 18;
 
 /** Every partition adds a step to every scan, and one main thread cannot keep more workers than this busy. */
 export const MAX_DEFAULT_WORKERS = 4;
-export const MAX_WORKERS = 64;
+export const MAX_WORKERS: number = Limit.Runs;

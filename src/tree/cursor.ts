@@ -41,6 +41,16 @@ export class Cursor implements ReadSet {
     return this.#words[Path.Nodes + this.depth];
   }
 
+  /** The number of entries before the gap. It reads summaries. */
+  get rank(): number {
+    const { tree, nodes, indexes, depth: leaves } = this;
+    let rank = indexes[leaves];
+    for (let depth = 0; depth < leaves; depth++) {
+      for (let i = indexes[depth] - 1; i >= 0; i--) rank += tree.words[nodes[depth] + Inner.Counts + i];
+    }
+    return rank;
+  }
+
   /** How many nodes have been read since the cursor left the root. */
   get nodesRead(): number {
     return this.depth + 1 + this.#behindCount;

@@ -68,8 +68,8 @@ export class Span {
   /** The record of the span's `n`th entry, expired or not, counting from 1 at either end. 0 if it has fewer. */
   nth(n: number, reverse: boolean): number {
     const tree = this.tree;
-    const start = rankOf(this.from);
-    const end = rankOf(this.to);
+    const start = this.from.rank;
+    const end = this.to.rank;
     if (n > end - start) return 0;
     let rank = reverse ? end - n : start + n - 1;
     let node = tree.root;
@@ -82,15 +82,6 @@ export class Span {
     }
     return tree.recordAt(node, rank);
   }
-}
-
-/** The number of entries before a cursor's gap. */
-function rankOf({ tree, nodes, indexes, depth: leaves }: Cursor): number {
-  let rank = indexes[leaves];
-  for (let depth = 0; depth < leaves; depth++) {
-    for (let i = 0; i < indexes[depth]; i++) rank += tree.words[nodes[depth] + Inner.Counts + i];
-  }
-  return rank;
 }
 
 /** Calls `visit` with the records that expire by `now`, until it returns false. Nothing may write meanwhile. */

@@ -10,6 +10,9 @@ import type { ReadSet, Snapshot } from './clock.js';
 import { Cursor } from './cursor.js';
 import type { Tree } from './tree.js';
 
+/** Fetching this many records in vain costs less than finding the end of the interval. */
+const FEW_STEPS = 16;
+
 export class Scan implements ReadSet {
   /** One for each tree. */
   readonly cursors: readonly Cursor[];
@@ -29,6 +32,7 @@ export class Scan implements ReadSet {
   /** For each cursor, the further steps that the caller expects of it, and those whose records are in the cache. */
   readonly #expected: Int32Array;
   readonly #fetched: Int32Array;
+  #ends: readonly Cursor[] | null = null;
 
   constructor(trees: readonly Tree[]) {
     this.cursors = trees.map((tree) => new Cursor(tree));
@@ -60,6 +64,25 @@ export class Scan implements ReadSet {
   openBeside(reverse: boolean, inclusive: boolean): void {
     for (let i = 0; i < this.cursors.length; i++) this.cursors[i].locate(reverse === inclusive);
     this.#start(reverse, null, 0);
+  }
+
+  /** Before the first step: about how many lie ahead, up to `most`. It is not in the read set, so it may be far off. */
+  estimate(most: number): number {
+    const { cursors, end, reverse } = this;
+    if (end === null || most <= FEW_STEPS) return most;
+    this.#ends ??= cursors.map(({ tree }) => new Cursor(tree));
+    let steps = 0;
+    try {
+      for (const [i, last] of this.#ends.entries()) {
+        last.aimNear(end, reverse).locate(false);
+        steps += reverse ? cursors[i].rank - last.rank : last.rank - cursors[i].rank;
+        // Keys spread evenly, so the first tree tells when there are plenty.
+        if (i === 0 && steps * cursors.length >= 2 * most) return most;
+      }
+    } catch {
+      return most;
+    }
+    return Math.min(Math.max(steps, 0), most);
   }
 
   /** Has the records of about this many further steps fetched ahead. */

@@ -40,13 +40,11 @@ test(`a changed cursor is refused, and a forged one refused or read back as it i
   const random = new Random('cursor');
   const bytes = () => random.bytes(random.below(5));
   for (let i = 0; i < 10_000; i++) {
-    const text = encodeCursor({
-      bounds: { lower: bytes(), upper: bytes() },
-      reverse: random.chance(0.5),
-      position: bytes(),
-      delimiter: bytes(),
-      prefixLength: i,
-    });
+    const bounds = { lower: bytes(), upper: bytes() };
+    const text = encodeCursor(
+      { bounds, reverse: random.chance(0.5), delimiter: bytes(), prefixLength: i },
+      bytes(),
+    );
     const changed = mutate(random, Buffer.from(text)).toString('latin1');
     assert.equal(resultOrRefusal(() => decodeCursor(changed)) !== undefined, changed === text);
     const body = mutate(random, Buffer.from(text, 'base64url').subarray(0, -4), [0, 1, 2, 3]);
@@ -54,7 +52,7 @@ test(`a changed cursor is refused, and a forged one refused or read back as it i
       'base64url',
     );
     const cursor = resultOrRefusal(() => decodeCursor(forged));
-    if (cursor) assert.deepEqual(decodeCursor(encodeCursor(cursor)), cursor);
+    if (cursor) assert.deepEqual(decodeCursor(encodeCursor(cursor, cursor.position)), cursor);
   }
 });
 

@@ -1,5 +1,19 @@
 /** Where everything lies in the page kernel's memory, in bytes. Both the kernel and its host are compiled with this. */
 
+export const enum Limit {
+  Runs = 64,
+  KeyBytes = 1024,
+}
+
+export const enum RunState {
+  /** The next record. */
+  At = 0,
+  End = 4,
+  /** How many records have been encoded. */
+  Taken = 8,
+  Bytes = 12,
+}
+
 export const enum Area {
   // What a call of `encode` did, besides the entries that it returns.
   OutputBytes = 0,
@@ -11,19 +25,10 @@ export const enum Area {
   /** A `RunState` for each run. */
   States = 16,
   /** The key at which the range ends, and that of the last entry. */
-  End = 1024,
-  LastKey = 2560,
+  End = States + Limit.Runs * RunState.Bytes,
+  LastKey = End + Limit.KeyBytes,
   /** The runs, and then the output. */
-  Runs = 4096,
-}
-
-export const enum RunState {
-  /** The next record. */
-  At = 0,
-  End = 4,
-  /** How many records have been encoded. */
-  Taken = 8,
-  Bytes = 12,
+  Runs = LastKey + Limit.KeyBytes,
 }
 
 export const enum Option {

@@ -1,11 +1,12 @@
 /**
  * The page kernel: merges runs of records (see `Run` in the tree's layout) and encodes them as MessagePack entries.
  * It is AssemblyScript, on a memory of its own. The records may be garbage, but each has its true length.
+ * It must not trap on any: their leaves are not yet in the read set, so that would pass for a real fault.
  */
 
 import { compareBytes, copyBytes } from '../../tree/kernel/bytes';
 import { At, Flag, Run } from '../../tree/layout';
-import { Area, Option, RunState } from './layout';
+import { Area, Limit, Option, RunState } from './layout';
 import { Kind, putEntry } from './msgpack';
 
 function keyLengthOf(record: usize): i32 {
@@ -34,6 +35,7 @@ function nearestRun(runs: i32, reverse: bool): usize {
  * (`endLength` is -1 for none), has expired, holds JSON, or would make the keys and values exceed `maxBytes`.
  */
 export function encode(runs: i32, limit: i32, maxBytes: i32, endLength: i32, now: f64, options: i32): i32 {
+  if (i32(Run.RecordBytes) > i32(Limit.KeyBytes)) ERROR('the key of a record in a run must fit its area');
   const reverse = (options & Option.Reverse) !== 0;
   const hasValues = (options & Option.KeysOnly) === 0;
   const output = usize(Area.Runs + runs * Run.Bytes);

@@ -7,6 +7,7 @@ import { addressOf, isNear } from './records';
 /**
  * Copies the records of up to `steps` further steps to the run at the word `run`, and returns its bytes. The path
  * stays where it is. The run ends early with the children of the leaf's parent, or before a far or large record.
+ * The leaves ahead are not in the read set, so it must not trap on them. A stale slot still names a place in the heap.
  */
 export function copyAhead(path: i32, reverse: bool, steps: i32, run: i32): i32 {
   const depth = depthOf(path);
