@@ -6,9 +6,14 @@ import { chunksOf, type File, type FileSystem, isOutOfSpace, writeAll } from './
 import { encodeFrameHeader, FrameAt, type FrameType } from './format.js';
 import type { Tail } from './recovery.js';
 
-/** A small frame brings these along. Later frames then leave the file's length alone, which halves a sync. */
-const ZEROS = new Uint8Array(2 ** 18);
-const SMALL_FRAME_BYTES = 2 ** 14;
+/**
+ * A small frame brings zeros along, for some sixteen of its size. Those then leave the file's length alone, which
+ * halves a sync. For large frames, writing everything twice would cost more than that saves.
+ */
+const SMALL_FRAME_BYTES = 2 ** 16;
+const PADDED_FRAMES = 16;
+const LEAST_ZEROS = 2 ** 18;
+const ZEROS = new Uint8Array(PADDED_FRAMES * SMALL_FRAME_BYTES);
 
 export function diskFull(): BtkvError {
   return new BtkvError('disk_full', 'the disk is full; writes resume when there is room');
@@ -66,7 +71,8 @@ export class SegmentWriter {
       payload,
     ];
     const pads = end > this.#length && payload.length < SMALL_FRAME_BYTES;
-    if (pads && (await this.#write([...frame, ZEROS], start))) this.#length = end + ZEROS.length;
+    const zeros = pads ? ZEROS.subarray(0, Math.max(PADDED_FRAMES * payload.length, LEAST_ZEROS)) : null;
+    if (zeros !== null && (await this.#write([...frame, zeros], start))) this.#length = end + zeros.length;
     else if (await this.#write(frame, start)) this.#length = Math.max(this.#length, end);
     else throw diskFull();
     this.segment.bytes = end;
