@@ -25,8 +25,9 @@ interface Common {
   readonly allowAnonymous?: boolean;
   readonly allowedHosts?: readonly string[];
   readonly logLevel: string;
-  /** These three are for tests, and have no flag. */
+  /** These are for tests, and have no flag. */
   readonly nodeCapacity?: number;
+  readonly smallRoundBytes?: number;
   readonly segmentBytes?: number;
   readonly fileSystem?: FileSystem;
 }

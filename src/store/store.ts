@@ -39,6 +39,8 @@ export interface StoreOptions {
   readonly onFailure: (cause: Error) => void;
   /** Entries a node. Tests lower it to get deep trees from few keys. */
   readonly nodeCapacity?: number;
+  /** The largest round that the main thread applies itself. Tests lower it to give the workers more. */
+  readonly smallRoundBytes?: number;
 }
 
 export interface StoreStats {
@@ -87,7 +89,7 @@ export class Store {
     const { workers, maxMemory, log } = options;
     const partitions = Partitions.create(workers, reservationFor(maxMemory), options.nodeCapacity);
     this.#options = options;
-    this.#pool = new WorkerPool(partitions);
+    this.#pool = new WorkerPool(partitions, options.smallRoundBytes);
     this.#budget = new MemoryBudget(partitions.trees, maxMemory);
     this.partitions = partitions;
     this.history = new History(options.watchHistory, options.maxBuffers);

@@ -8,8 +8,8 @@ export const BATCH_SLOTS = 4;
 /** A batch takes no further commit past this. Readers may have to wait for as long as one takes to apply. */
 export const FULL_BATCH_BYTES = 2 ** 20;
 
-/** A round of some thirty small puts is applied sooner than the workers could be woken for it. */
-export const SMALL_ROUND_BYTES = 4096;
+/** Up to some 250 small puts, handing a round to the workers and hearing back takes longer than applying it. */
+export const SMALL_ROUND_BYTES = 2 ** 15;
 
 /** For a smaller page, setting up the page kernel costs more than it saves. */
 export const BULK_PAGE_ENTRIES = 16;

@@ -25,12 +25,14 @@ export class WorkerPool {
   );
   readonly #mailbox = new Int32Array(new SharedArrayBuffer(Word.Count * 4));
   readonly #partitions: Partitions;
+  readonly #smallRoundBytes: number;
   readonly #members: Member[] = [];
   #appliers: readonly Applier[] | null = null;
   #closing = false;
 
-  constructor(partitions: Partitions) {
+  constructor(partitions: Partitions, smallRoundBytes = SMALL_ROUND_BYTES) {
     this.#partitions = partitions;
+    this.#smallRoundBytes = smallRoundBytes;
   }
 
   /** Resolves when every worker runs. After a call of `onDeath`, no round or job can be relied on to end. */
@@ -65,7 +67,7 @@ export class WorkerPool {
   async apply(batches: readonly Batch[], time: number): Promise<void> {
     const mailbox = this.#mailbox;
     const moment = { revision: batches[batches.length - 1].revision, time };
-    if (batches.length === 1 && batches[0].length <= SMALL_ROUND_BYTES && !batches[0].mayDeleteRanges) {
+    if (batches.length === 1 && batches[0].length <= this.#smallRoundBytes && !batches[0].mayDeleteRanges) {
       this.#applyHere(batches[0], moment);
       // This lets the log start its next sync first, which then overlaps the sending of the replies.
       return new Promise((resolve) => process.nextTick(resolve));

@@ -23,6 +23,8 @@ export async function startServer(t, { onFailure = rethrow, ...flags } = {}) {
     durability: 'none',
     workers: 1,
     maxMemory: 2 ** 30,
+    // Low enough that the short bursts of a test go both ways.
+    smallRoundBytes: 4096,
   };
   const server = await Server.listen(toConfig({ ...defaults, ...flags }), logger, onFailure);
   await server.start().catch(async (error) => {
