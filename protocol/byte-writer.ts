@@ -1,5 +1,5 @@
 import { Buffer } from 'node:buffer';
-import { copyBytes, type Slice, viewOf } from './slice.js';
+import { copyBytes, Slice, viewOf } from './slice.js';
 
 const KEPT_BYTES = 2 ** 14;
 
@@ -60,7 +60,7 @@ export class ByteWriter {
 
   /** What has been written, for the caller to keep. A buffer that has grown large goes with it. */
   take(): Buffer {
-    if (this.buffer.length <= KEPT_BYTES) return Buffer.from(this.written());
+    if (this.buffer.length <= KEPT_BYTES) return new Slice().set(this.view, 0, this.length).copy();
     const taken = this.written();
     this.buffer = Buffer.allocUnsafe(0);
     this.view = viewOf(this.buffer);

@@ -128,7 +128,7 @@ export class HttpServer {
         method: route.method === 'GET' ? ['GET', 'HEAD'] : route.method,
         url: routerPathOf(route),
         handler: (request, reply) =>
-          inTurn(request, reply, (response) => void this.#handle(route, operation, request, response)),
+          inTurn(request, reply, (response) => this.#handle(route, operation, request, response)),
       });
     }
     app.setNotFoundHandler((request, reply) => refuse(request, reply, noRoute(request)));
@@ -171,38 +171,42 @@ export class HttpServer {
     else refuseSocket(socket, refusal);
   }
 
-  async #handle(
+  #handle(route: Route, operation: Operation, request: FastifyRequest, response: ServerResponse): void {
+    const started = performance.now();
+    const finish = (answer: Answer): void => {
+      this.#send(response, answer);
+      if (answer.error !== undefined) operation.failed(answer.error);
+      operation.latency.observe(performance.now() - started);
+    };
+    const refuse = (error: unknown): void => finish(refusalAnswer(this.#service.refusal(error)));
+    operation.count++;
+    try {
+      // Most reads are answered at once, and then cost no promise.
+      const answer = this.#answer(route, request, response);
+      if (answer instanceof Promise) answer.then(finish).catch(refuse);
+      else finish(answer);
+    } catch (error) {
+      refuse(error);
+    }
+  }
+
+  #answer(
     route: Route,
-    operation: Operation,
     { originalUrl, raw }: FastifyRequest,
     response: ServerResponse,
-  ): Promise<void> {
+  ): Answer | Promise<Answer> {
     const service = this.#service;
     const { access, group, traffic } = service;
     const { headers } = raw;
-    const started = performance.now();
-    operation.count++;
-    try {
-      const isOpen = route.right === Right.None;
-      if (!isOpen && access.anonymous !== Right.None) this.#guard.check(headers);
-      const granted = isOpen ? Right.None : access.rightOf(bearerToken(headers.authorization));
-      const require = (right: Right): void =>
-        checkRight(granted, right, 'send Authorization: Bearer <token>');
-      require(route.right);
-      const body = (what: string, limitBytes: number): Promise<Buffer> =>
-        readBody(raw, response, traffic, what, limitBytes);
-      const call = callOf(service, route, originalUrl, headers, body, require);
-      const handled =
-        group === null ? route.handle(call) : handleInGroup(group, route, call, originalUrl, granted);
-      const answer = handled instanceof Promise ? await handled : handled;
-      if (answer.error !== undefined) operation.failed(answer.error);
-      this.#send(response, answer);
-    } catch (error) {
-      const refusal = service.refusal(error);
-      operation.failed(refusal.code);
-      this.#send(response, refusalAnswer(refusal));
-    }
-    operation.latency.observe(performance.now() - started);
+    const isOpen = route.right === Right.None;
+    if (!isOpen && access.anonymous !== Right.None) this.#guard.check(headers);
+    const granted = isOpen ? Right.None : access.rightOf(bearerToken(headers.authorization));
+    const require = (right: Right): void => checkRight(granted, right, 'send Authorization: Bearer <token>');
+    require(route.right);
+    const body = (what: string, limitBytes: number): Promise<Buffer> =>
+      readBody(raw, response, traffic, what, limitBytes);
+    const call = callOf(service, route, originalUrl, headers, body, require);
+    return group === null ? route.handle(call) : handleInGroup(group, route, call, originalUrl, granted);
   }
 
   #send(response: ServerResponse, answer: Answer): void {
