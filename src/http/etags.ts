@@ -9,7 +9,8 @@ export const CONDITION_HEADERS = {
 };
 
 export function etagOf(tag: number | string): string {
-  return `"${tag}"`;
+  // V8 caches the strings of other conversions, and each would then be copied by the next collection.
+  return `"${typeof tag === 'number' ? tag.toFixed(0) : tag}"`;
 }
 
 /** Whether a GET's If-None-Match header names `etag`, so that the client's copy is current. */
