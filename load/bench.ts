@@ -7,6 +7,7 @@ import { redraw, save } from './report/docs.js';
 import { conditions, judge, type Result } from './report/result.js';
 import { plainTable, rowCells, verdictLine, whole } from './report/tables.js';
 import { SCENARIOS } from './scenarios/all.js';
+import { watchSteal } from './steal.js';
 
 const command = benchCommand('bench', 9, 0.5)
   .option('--entries <count>', 'entries in a server', wholeNumber(1000, 20_000_000), 1_000_000)
@@ -22,12 +23,13 @@ for (const { name, about, unit, goals, run } of select(command, SCENARIOS)) {
   console.log(`\n${name}: ${about}`);
   const start = performance.now();
   try {
+    const wasCalm = watchSteal();
     const rows = await run(lab);
     const verdicts = goals.map((goal) => judge(goal, rows, unit));
     const result: Result = { name, about, unit, rows, verdicts, ...conditions(settings, lab.versions) };
     if (rows.length > 0) console.log(plainTable(rowCells(result)));
     for (const line of [...lab.missing, ...verdicts.map(verdictLine)]) console.log(`  ${line}`);
-    if (flags.save) save('server', result, names);
+    if (wasCalm() && flags.save) save('server', result, names);
     await lab.endScenario();
     console.log(`  took ${Math.round((performance.now() - start) / 1000)} s`);
   } catch (error) {

@@ -7,6 +7,7 @@ import { redraw, save } from '../report/docs.js';
 import { conditions, judge, type Result, type Row } from '../report/result.js';
 import { plainTable, threadCells, verdictLine } from '../report/tables.js';
 import { alternate, sum, summarize } from '../statistics.js';
+import { watchSteal } from '../steal.js';
 import { EXPERIMENTS, type Experiment, MapName, rowName } from './experiment.js';
 import { Harness, type Trial } from './harness.js';
 import { type Built, ENTRANTS, type Entrant } from './maps.js';
@@ -85,6 +86,7 @@ const names = EXPERIMENTS.map(({ name }) => name);
 for (const experiment of experiments) {
   const { name, about, goals } = experiment;
   console.log(`\n${name}: ${about}`);
+  const wasCalm = watchSteal();
   const rows = await measure(experiment, entrants);
   const named = rows.map((row) => ({ ...row, name: rowName(row.name, row.threads ?? 1) }));
   const verdicts = goals.map((goal) => judge(goal, named, 'ops/s'));
@@ -92,6 +94,6 @@ for (const experiment of experiments) {
   const result: Result = { name, about, unit: 'ops/s', rows, verdicts, ...conditions(settings, versions) };
   console.log(plainTable(threadCells([result])));
   for (const verdict of verdicts) console.log(`  ${verdictLine(verdict)}`);
-  if (flags.save) save('paper', result, names);
+  if (wasCalm() && flags.save) save('paper', result, names);
 }
 if (flags.save || flags.redraw) redraw();
