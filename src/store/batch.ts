@@ -44,8 +44,8 @@ export class Batch {
   freedBytes = 0;
   /** The earliest expiry among the entries that its commits found alive. See wall-time.ts. */
   reliesUntil = NEVER;
-  /** Such a batch may take long to apply, however short it is. */
-  mayDeleteRanges = false;
+  /** Deleting a range may take long however short the batch is, and each expiry renews summaries up to the root. */
+  mayBeSlow = false;
   outcome = new Outcome();
   readonly #partitions: Partitions;
   readonly #effect = new Effect();
@@ -74,14 +74,14 @@ export class Batch {
   }
 
   add(type: EffectType, entry: Entry): void {
-    if (type === EffectType.DeleteRange) this.mayDeleteRanges = true;
+    if (type === EffectType.DeleteRange || type === EffectType.Expire) this.mayBeSlow = true;
     this.length = writeEffect(this.view, this.length, type, entry);
   }
 
   addAll(effects: Uint8Array): void {
     copyBytes(viewOf(effects), 0, this.view, this.length, effects.length);
     this.length += effects.length;
-    this.mayDeleteRanges = true;
+    this.mayBeSlow = true;
   }
 
   /** The last effect on `key`, or null. It is valid until the next call. */
@@ -122,7 +122,7 @@ export class Batch {
     this.truncate(0);
     this.addedBytes = 0;
     this.freedBytes = 0;
-    this.mayDeleteRanges = false;
+    this.mayBeSlow = false;
     this.outcome = new Outcome();
   }
 

@@ -67,7 +67,7 @@ export class WorkerPool {
   async apply(batches: readonly Batch[], time: number): Promise<void> {
     const mailbox = this.#mailbox;
     const moment = { revision: batches[batches.length - 1].revision, time };
-    if (batches.length === 1 && batches[0].length <= this.#smallRoundBytes && !batches[0].mayDeleteRanges) {
+    if (batches.length === 1 && batches[0].length <= this.#smallRoundBytes && !batches[0].mayBeSlow) {
       this.#applyHere(batches[0], moment);
       // This lets the log start its next sync first, which then overlaps the sending of the replies.
       return new Promise((resolve) => process.nextTick(resolve));
