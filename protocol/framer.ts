@@ -121,12 +121,7 @@ export class Framer {
     if (keepFrom === this.#end) {
       this.#replace(NOTHING, NO_VIEW, false, keepFrom);
     } else if (this.#isLent || (this.#owned && keepFrom > this.#end - keepFrom)) {
-      const rest = this.#bytes.subarray(keepFrom, this.#end);
-      const pooled = this.#isLent || this.#isPooled ? pool.take(rest.length) : undefined;
-      const kept = pooled ?? Buffer.allocUnsafe(rest.length);
-      kept.set(rest);
-      this.#replace(kept, viewOf(kept), true, keepFrom);
-      this.#isPooled = pooled !== undefined;
+      this.#moveRest(keepFrom, this.#end - keepFrom, this.#isLent || this.#isPooled);
     }
   }
 
@@ -138,14 +133,18 @@ export class Framer {
 
   #append(chunk: Uint8Array, keepFrom: number, mayPool: boolean): void {
     if (!this.#owned || this.#end + chunk.length > this.#bytes.length) {
-      const needed = (this.#end - keepFrom) * 2 + chunk.length;
-      const pooled = mayPool ? pool.take(needed) : undefined;
-      const joined = pooled ?? Buffer.allocUnsafe(needed);
-      joined.set(this.#bytes.subarray(keepFrom, this.#end));
-      this.#replace(joined, viewOf(joined), true, keepFrom);
-      this.#isPooled = pooled !== undefined;
+      this.#moveRest(keepFrom, (this.#end - keepFrom) * 2 + chunk.length, mayPool);
     }
     this.#bytes.set(chunk, this.#end);
+  }
+
+  /** Moves the bytes from `keepFrom` on to a buffer of our own, with room for `capacity`. */
+  #moveRest(keepFrom: number, capacity: number, mayPool: boolean): void {
+    const pooled = mayPool ? pool.take(capacity) : undefined;
+    const bytes = pooled ?? Buffer.allocUnsafe(capacity);
+    bytes.set(this.#bytes.subarray(keepFrom, this.#end));
+    this.#replace(bytes, viewOf(bytes), true, keepFrom);
+    this.#isPooled = pooled !== undefined;
   }
 
   #keepFrom(): number {
