@@ -1,6 +1,7 @@
 /** How much of a virtual machine's time its host gave to others. Ratios measured meanwhile drift towards 1. */
 
 import { existsSync, readFileSync } from 'node:fs';
+import { sum } from './statistics.js';
 
 const STAT = '/proc/stat';
 /** A scenario that lost more than this share of its time is shown, but not saved. */
@@ -16,7 +17,7 @@ export function stolenShare(before: string, after: string): number {
       .map(Number);
   const start = ticks(before);
   const spent = ticks(after).map((count, column) => count - start[column]);
-  return spent[STEAL_COLUMN] / spent.reduce((sum, count) => sum + count, 0) || 0;
+  return spent[STEAL_COLUMN] / sum(spent) || 0;
 }
 
 /** Starts watching. The result says, and prints unless it is so, whether the machine has been calm since. */
