@@ -129,7 +129,7 @@ export const enum Run {
   RecordBytes = 1024,
 }
 
-/** What a path is after, which tells the descent what to fetch. */
+/** What a path is after, which tells the descent what to fetch. The kernel relies on their order. */
 export const enum Aim {
   /** The key's entry. */
   Find,

@@ -7,16 +7,12 @@
 
 import { Aim, Header, Inner, Leaf, Node, Path } from '../layout';
 import { begin, enter, heightOf, touchHeads, touchLeaf, touchSlots, touchSummary } from './descent';
-import { childAt, depthOf, indexAt, keyAt, nodeAt, recordAt, setWord, sizeOf, word } from './memory';
+import { childAt, depthOf, indexAt, keyAt, nextOf, nodeAt, recordAt, setWord, sizeOf, word } from './memory';
 import { touchRecord } from './records';
 import { bytesEqual, rankAmongTies, rankByHeads } from './search';
 
 /** The nodes above this depth are few enough to stay in the cache. */
 const CACHED_LEVELS = 2;
-
-function nextOf(path: i32): i32 {
-  return word(path + Path.Next);
-}
 
 function touchRanks(leaf: i32, from: i32, to: i32): i32 {
   let loaded = 0;

@@ -74,6 +74,11 @@ export function keyAt(node: i32, index: i32): i32 {
   return isInner(node) ? word(node + Inner.Separators + index) : recordAt(node, index);
 }
 
+/** The next path of a group, or 0. */
+export function nextOf(path: i32): i32 {
+  return word(path + Path.Next);
+}
+
 export function depthOf(path: i32): i32 {
   return word(path + Path.Depth);
 }

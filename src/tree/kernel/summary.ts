@@ -20,16 +20,17 @@ import { deadlineOf, NEVER, versionOf } from './records';
 /** Works out the summary beside a child pointer anew, from the child. */
 export function refreshSummary(inner: i32, index: i32): void {
   const node = childAt(inner, index);
+  const isLeaf = !isInner(node);
   let count = 0;
   let version: f64 = 0;
   let deadline = NEVER;
   let latest: f64 = 0;
   for (let i = sizeOf(node) - 1; i >= 0; i--) {
-    const record = isInner(node) ? 0 : recordAt(node, i);
-    const highest = record === 0 ? double(node + Inner.Versions, i) : versionOf(record);
-    const first = record === 0 ? double(node + Inner.Deadlines, i) : deadlineOf(record);
-    const last = record === 0 ? double(node + Inner.Latest, i) : first;
-    count += record === 0 ? word(node + Inner.Counts + i) : 1;
+    const record = isLeaf ? recordAt(node, i) : 0;
+    const highest = isLeaf ? versionOf(record) : double(node + Inner.Versions, i);
+    const first = isLeaf ? deadlineOf(record) : double(node + Inner.Deadlines, i);
+    const last = isLeaf ? first : double(node + Inner.Latest, i);
+    count += isLeaf ? 1 : word(node + Inner.Counts + i);
     if (highest > version) version = highest;
     if (first < deadline) deadline = first;
     if (last > latest) latest = last;

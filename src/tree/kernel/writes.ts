@@ -10,7 +10,7 @@ import { balance, setPrefixLength, stamp } from './balance';
 import { descend, find, place, toEdge } from './descent';
 import { keyHead } from './keys';
 import { addToLeaf, clearSlot } from './leaf';
-import { addTo, depthOf, fence, indexAt, leafOf, nodeAt, setWord, sizeOf, word } from './memory';
+import { addTo, depthOf, fence, indexAt, leafOf, nextOf, nodeAt, setWord, sizeOf, word } from './memory';
 import { reserveForSplit } from './node-pool';
 import { deadlineOf, NEVER, versionOf } from './records';
 import { summarize } from './summary';
@@ -33,7 +33,7 @@ function stampNow(path: i32, node: i32): void {
 
 /** Stamps the leaves of a list of paths ahead, so that they share one fence. Each waits for all earlier stores. */
 export function stampLeaves(first: i32): void {
-  for (let path = first; path !== 0; path = word(path + Path.Next)) stamp(leafOf(path));
+  for (let path = first; path !== 0; path = nextOf(path)) stamp(leafOf(path));
   fenceStamps(first);
 }
 
